@@ -1,0 +1,28 @@
+"""Array types and the few index tricks that several packages share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def runs(counts: Array) -> tuple[Array, Array]:
+    """Number the members of consecutive runs: each member's run, and its place in that run.
+
+    Counts of 2, 0 and 3 give runs ``0 0 2 2 2`` and places ``0 1 0 1 2``.
+    """
+    owner = np.repeat(np.arange(counts.size), counts)
+    return owner, np.arange(owner.size) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def wrap(values: Any, period: Any = 360.0) -> Array:
+    """Move values by whole periods to within half a period of zero."""
+    return np.asarray(values - period * np.rint(values / period))
+
+
+def edges(centres: Array) -> Array:
+    """The bounds halfway between ascending centres, with the outer two mirrored."""
+    middle = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])

@@ -1,0 +1,60 @@
+"""What lutgrid raises and warns with. A message gives the value, the rule and the remedy."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class LutgridError(Exception):
+    """The base of every error that lutgrid raises on purpose."""
+
+
+class InputError(LutgridError, ValueError):
+    """An argument, an option or a user's file breaks a rule."""
+
+
+class ReadError(LutgridError):
+    """A radar file cannot be read, or holds nothing that can be gridded."""
+
+
+class MismatchError(LutgridError, ValueError):
+    """A table would misplace the scan that it was given."""
+
+
+class StoreError(LutgridError):
+    """A stored table is damaged or too new, or an output cannot be written."""
+
+
+class LutgridWarning(UserWarning):
+    """The result stands, but something about it should be known."""
+
+
+def warn(message: str) -> None:
+    """Issue a :class:`LutgridWarning`."""
+    warnings.warn(message, LutgridWarning, stacklevel=3)
+
+
+def unknown(what: str, value: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices, with the likeliest one suggested."""
+    names = list(choices)
+    lowered = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(str(value).lower(), lowered, n=1)
+    hint = f" Did you mean {lowered[close[0]]!r}?" if close else ""
+    return InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(names) or 'none'}.")
+
+
+def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    """Raise :func:`unknown` unless the value is one of the choices."""
+    names = list(choices)
+    if value not in names:
+        raise unknown(what, value, names)
+
+
+def require_positive(what: str, value: object) -> None:
+    """Raise unless the value is a finite number above zero."""
+    try:
+        valid = not isinstance(value, bool) and 0 < value < float("inf")  # type: ignore[operator]
+    except TypeError:
+        valid = False
+    if not valid:
+        raise InputError(f"{what} is {value!r}, but must be a finite number above zero.")

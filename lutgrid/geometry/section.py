@@ -1,0 +1,67 @@
+"""A vertical section as a target."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lutgrid.arrays import Array
+from lutgrid.errors import InputError, require_positive
+from lutgrid.geometry.site import WGS84, Site
+from lutgrid.limits import check_limit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """Columns ``resolution`` metres wide along a line; ``plan(heights=...)`` gives the levels.
+
+    Through a volume, the line is the geodesic from ``start`` to ``end``, each a (longitude,
+    latitude). For a single RHI, give ``length`` in metres from the radar along its azimuth.
+    """
+
+    resolution: float
+    start: tuple[float, float] | None = None
+    end: tuple[float, float] | None = None
+    length: float | None = None
+
+    kind: ClassVar[str] = "section"
+    dims: ClassVar[tuple[str, ...]] = ("distance",)
+
+    def __post_init__(self) -> None:
+        require_positive("The section's resolution", self.resolution)
+        if not (self.start is None) == (self.end is None) == (self.length is not None):
+            raise InputError("A section needs start and end, or else the length of an RHI.")
+        if self.start is not None and self.end is not None:
+            object.__setattr__(self, "start", tuple(map(float, self.start)))
+            object.__setattr__(self, "end", tuple(map(float, self.end)))
+        require_positive("The section's length", self._span)
+        check_limit("cells", self._span / self.resolution, "The section")
+
+    @property
+    def _span(self) -> float:
+        if self.start is None or self.end is None:
+            return self.length or 0.0
+        return Site(*self.start).distance_to(Site(*self.end))
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of columns."""
+        return (max(1, math.ceil(self._span / self.resolution - 1e-6)),)
+
+    @property
+    def distance(self) -> Array:
+        """Metres from the start to each column's centre."""
+        return (np.arange(self.shape[0]) + 0.5) * self.resolution
+
+    def positions(self) -> tuple[Array, Array]:
+        """Longitude and latitude of each column of a section between two points."""
+        if self.start is None or self.end is None:
+            raise InputError("A section given by its length is for an RHI. Give start and end.")
+        bearing = math.radians(WGS84.inv(*self.start, *self.end)[0])
+        along = self.distance
+        return Site(*self.start).from_xy(along * math.sin(bearing), along * math.cos(bearing))
+
+    def describe(self) -> dict[str, Any]:
+        """The constructor's arguments, as plain data."""
+        return dict(self.__dict__)

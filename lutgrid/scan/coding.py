@@ -1,0 +1,74 @@
+"""From stored numbers to gate values, in which NaN is not measured and -inf is no echo."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lutgrid.arrays import Array
+
+NO_ECHO = -np.inf
+BLANKS = ("no-echo", "not-measured")
+
+# A hashable function of gate values, so that its result for every code can be kept.
+Step = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coding:
+    """Value = ``offset + gain * code``, except for the codes listed. NaN may be listed.
+
+    ``tolerance`` widens the listed codes, for data that a reader has already scaled.
+    """
+
+    gain: float = 1.0
+    offset: float = 0.0
+    no_echo: tuple[float, ...] = ()
+    not_measured: tuple[float, ...] = ()
+    tolerance: float = 0.0
+
+    def _holds(self, raw: Array, code: float) -> Array:
+        if np.isnan(code):
+            return np.asarray(np.isnan(raw))
+        if self.tolerance:
+            return np.asarray(np.abs(raw - code) <= self.tolerance)
+        return np.asarray(raw == code)
+
+    def values(self, raw: Array) -> Array:
+        """The float32 values of stored numbers."""
+        plain = (self.gain, self.offset) == (1, 0)
+        with np.errstate(over="ignore"):
+            scaled = raw if plain else raw * np.float64(self.gain) + self.offset
+            values = scaled.astype(np.float32)
+            values[values == np.inf] = np.nan
+            for codes, meaning in ((self.no_echo, NO_ECHO), (self.not_measured, np.nan)):
+                for code in codes:
+                    values[self._holds(raw, code)] = meaning
+        return values
+
+
+def _convert(raw: Array, coding: Coding, steps: tuple[Step, ...]) -> Array:
+    values = coding.values(raw)
+    with np.errstate(all="ignore"):
+        for step in steps:
+            values = step(values)
+    return values.astype(np.float32, copy=False)
+
+
+@lru_cache(maxsize=64)
+def _lookup(dtype: np.dtype[Any], coding: Coding, steps: tuple[Step, ...]) -> Array:
+    codes = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(dtype)
+    return _convert(codes, coding, steps)
+
+
+def decode(raw: Array, coding: Coding, steps: tuple[Step, ...], out: Array | None = None) -> Array:
+    """Gate values, passed through ``steps``. Packed data takes one look-up for all of it."""
+    if raw.dtype.kind in "iu" and raw.dtype.itemsize <= 2:
+        codes = raw.view(f"u{raw.dtype.itemsize}")
+        return np.asarray(_lookup(raw.dtype, coding, steps).take(codes, out=out, mode="wrap"))
+    if out is None:
+        return _convert(raw, coding, steps)
+    out[...] = _convert(raw, coding, steps)
+    return out

@@ -1,0 +1,88 @@
+"""Gates that the user excludes from one scan. They count as not measured."""
+
+import operator
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lutgrid.arrays import Array
+from lutgrid.errors import InputError
+from lutgrid.scan.normalise import map_rays
+from lutgrid.scan.rays import useful_rays
+from lutgrid.scan.sweep import Sweep
+from lutgrid.scan.volume import Volume, best_cut
+
+_TESTS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
+_TESTS |= {"<": operator.lt, ">": operator.gt}
+_RULE = re.compile(rf"\s*([^<>=!]+?)\s*({'|'.join(_TESTS)})\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*")
+
+
+def parse_rule(rule: str) -> tuple[str, str, float]:
+    """The field, comparison and number of a rule such as ``"RHOHV<0.8"``."""
+    match = _RULE.fullmatch(rule)
+    if match is None:
+        raise InputError(
+            f"The gate filter {rule!r} is not a field, one of {' '.join(_TESTS)} and a number. "
+            "Write it like 'RHOHV<0.8', in quotes."
+        )
+    return match[1], match[2], float(match[3])
+
+
+def _by_rule(rule: str, scan: Volume, sweep: Sweep) -> Array:
+    name, test, number = parse_rule(rule)
+    scan.field_names(name)
+    cuts = next(group for group in scan.cuts if sweep in group)
+    holder = sweep if name in sweep.fields else best_cut(cuts, name)
+    if holder is None:
+        raise InputError(
+            f"The gate filter {rule!r} needs {name}, which the sweep at {sweep.fixed_angle:g} "
+            f"degrees lacks. It has {', '.join(sweep.fields)}."
+        )
+    values = holder.fields[name].values
+    # A gate with no echo has no value to test, and stays the measurement that it is.
+    hit: Array = np.isfinite(values) & _TESTS[test](values, np.float32(number))
+    if holder is sweep:
+        return hit
+    rays = map_rays(useful_rays(holder), np.nan_to_num(sweep.angles[0]))
+    place = np.interp(sweep.range, holder.range, np.arange(holder.shape[1]), right=-1)
+    gates = np.rint(place).astype(int)
+    return np.asarray(hit[rays.near][:, gates] & rays.present[:, None] & (gates >= 0))
+
+
+def _by_mask(mask: Any, scan: Volume, sweep: Sweep, whole_radar: bool) -> Array:
+    mask = np.asarray(mask)
+    rays, gates = sweep.shape
+    if whole_radar or (mask.shape != sweep.shape and sweep.first_ray is not None):
+        if sweep.first_ray is None:
+            raise InputError(
+                "A GateFilter follows its Radar's ray order. Read the scan from that Radar: "
+                "lutgrid.read(radar)."
+            )
+        total = max((each.first_ray or 0) + each.shape[0] for each in scan.sweeps)
+        if mask.ndim == 2 and mask.shape[0] >= total:
+            mask = mask[sweep.first_ray : sweep.first_ray + rays, :gates]
+    if mask.dtype != bool or mask.shape != sweep.shape:
+        raise InputError(
+            f"The gate mask is {mask.dtype} of shape {mask.shape}, but the sweep needs booleans "
+            f"of shape {sweep.shape}. For a volume, give a mask for each sweep number in a dict."
+        )
+    return np.asarray(mask)
+
+
+def excluded_gates(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
+    """The sweep's excluded gates, for any form of ``exclude`` that ``Table.apply`` takes."""
+    if exclude is None:
+        return None
+    if isinstance(exclude, str):
+        return _by_rule(exclude, scan, sweep)
+    if isinstance(exclude, Mapping):
+        own = [each for number, each in exclude.items() if scan.sweep(number) is sweep]
+        return excluded_gates(own, scan, sweep)
+    if isinstance(exclude, list | tuple):
+        masks = [excluded_gates(each, scan, sweep) for each in exclude]
+        found = [mask for mask in masks if mask is not None]
+        return np.logical_or.reduce(found) if found else None
+    whole_radar = hasattr(exclude, "gate_excluded")
+    return _by_mask(exclude.gate_excluded if whole_radar else exclude, scan, sweep, whole_radar)

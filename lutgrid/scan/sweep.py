@@ -1,0 +1,91 @@
+"""A sweep: rays at one fixed angle, as the radar recorded them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lutgrid.arrays import Array, edges, wrap
+from lutgrid.errors import InputError, require_choice
+from lutgrid.geometry.beam import Beam
+from lutgrid.limits import check_limit
+from lutgrid.scan.field import Field
+
+
+def check_size(rays: int, gates: int) -> None:
+    """Refuse a sweep past the limits, before anything of its size is made."""
+    check_limit("rays", rays, "A sweep")
+    check_limit("gates", gates, "A ray")
+    check_limit("bytes", 4 * rays * gates, "A decoded field")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Sweep:
+    """Rays in any order: degrees of ``azimuth`` and ``elevation``, and gate centres in metres.
+
+    ``mode`` is ``"ppi"`` or ``"rhi"``. ``time`` gives each ray's UTC time, and ``transition``
+    flags rays taken between sweeps. ``first_ray`` is the sweep's place in a Py-ART Radar.
+    """
+
+    azimuth: Array
+    elevation: Array
+    range: Array
+    fields: Mapping[str, Field]
+    mode: str = "ppi"
+    time: Array | None = None
+    transition: Array | None = None
+    first_ray: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("sweep mode", self.mode, ("ppi", "rhi"))
+        azimuth, elevation = np.broadcast_arrays(self.azimuth, self.elevation)
+        for name, values in (("azimuth", azimuth), ("elevation", elevation), ("range", self.range)):
+            object.__setattr__(self, name, np.array(values, float))
+        check_size(*self.shape)
+        if self.range.size < 2 or not (np.diff(self.range) > 0).all():
+            raise InputError(
+                f"A sweep's gates lie at {self.range[:4]} m, but there must be two or more, at "
+                "rising ranges. Check the file's gate spacing."
+            )
+        if np.isfinite(self.azimuth + self.elevation).sum() < 2:
+            raise InputError("A sweep needs two or more rays with finite angles; this has not.")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rays and gates."""
+        return self.azimuth.size, self.range.size
+
+    @property
+    def angles(self) -> tuple[Array, Array]:
+        """Each ray's moving angle (azimuth in a PPI), and the one that is held."""
+        if self.mode == "ppi":
+            return self.azimuth, self.elevation
+        return self.elevation, self.azimuth
+
+    @cached_property
+    def fixed_angle(self) -> float:
+        """The median of the held angle as measured: a PPI's elevation, or an RHI's azimuth."""
+        held = self.angles[1][np.isfinite(self.angles[1])]
+        middle = held[held.size // 2]
+        angle = middle + np.median(wrap(held - middle))
+        return round(float(wrap(angle) if self.mode == "ppi" else angle % 360), 4)
+
+    @property
+    def start(self) -> np.datetime64 | None:
+        """The time of the first ray."""
+        if self.time is None or np.isnat(self.time).all():
+            return None
+        return np.datetime64(np.nanmin(self.time), "ms")
+
+    def reach(self, beam: Beam = Beam()) -> float:
+        """The ground distance to the far edge of the last gate."""
+        elevation = self.fixed_angle if self.mode == "ppi" else 0.0
+        return float(beam.position(edges(self.range)[-1], elevation)[0])
+
+    def __repr__(self) -> str:
+        return (
+            f"Sweep({self.mode} at {self.fixed_angle:g} deg, {self.shape[0]} rays x "
+            f"{self.shape[1]} gates of {np.median(np.diff(self.range)):g} m, "
+            f"{' '.join(self.fields)})"
+        )

@@ -1,0 +1,174 @@
+"""A volume: the sweeps that one radar made at one nominal time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lutgrid.arrays import wrap
+from lutgrid.errors import InputError, unknown
+from lutgrid.geometry.site import Site
+from lutgrid.scan.kinds import best_reflectivity
+from lutgrid.scan.sweep import Sweep
+
+# Degrees within which two sweeps are at the same angle.
+SAME_ANGLE = 0.1001
+SAME_AZIMUTH = 0.3
+
+
+def same_angle(mode: str, first: float, second: float) -> bool:
+    """Whether two fixed angles differ by no more than an antenna's ordinary jitter."""
+    return abs((first - second + 180) % 360 - 180) <= (SAME_ANGLE if mode == "ppi" else SAME_AZIMUTH)
+
+
+def _by_angle(sweeps: Sequence[Sweep]) -> list[list[Sweep]]:
+    groups: list[list[Sweep]] = []
+    for sweep in sorted(sweeps, key=lambda sweep: (sweep.mode, sweep.fixed_angle)):
+        first = groups[-1][0] if groups else None
+        if first and first.mode == sweep.mode and same_angle(
+            sweep.mode, first.fixed_angle, sweep.fixed_angle
+        ):
+            groups[-1].append(sweep)
+        else:
+            groups.append([sweep])
+    never = np.datetime64("9999-01-01", "ms")
+    return [
+        sorted(group, key=lambda cut: (never if cut.start is None else cut.start, sweeps.index(cut)))
+        for group in groups
+    ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Volume:
+    """One scan. ``sweeps`` run from the lowest angle up, and in time order at one angle.
+
+    ``time`` is the nominal UTC time and ``radar`` a short name. ``metadata`` holds the file's
+    scalars, ``paths`` the files read, and ``notes`` what the reader left out and why.
+    """
+
+    site: Site
+    time: np.datetime64
+    sweeps: Sequence[Sweep]
+    radar: str = ""
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    paths: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.sweeps:
+            raise InputError("A volume needs at least one sweep.")
+        ordered = tuple(sweep for group in _by_angle(self.sweeps) for sweep in group)
+        object.__setattr__(self, "sweeps", ordered)
+        object.__setattr__(self, "time", np.datetime64(self.time, "s"))
+        if not self.radar:
+            name = f"{self.site.latitude:.3f}N{self.site.longitude:.3f}E"
+            object.__setattr__(self, "radar", name)
+
+    @cached_property
+    def cuts(self) -> list[list[Sweep]]:
+        """The sweeps grouped by angle; split and repeated cuts share a group."""
+        return _by_angle(self.sweeps)
+
+    @cached_property
+    def quantities(self) -> dict[str, str]:
+        """What each field measures, by its name."""
+        return {name: each.quantity for sweep in self.sweeps for name, each in sweep.fields.items()}
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of the fields in any sweep."""
+        return tuple(self.quantities)
+
+    def field_names(self, wanted: str | Sequence[str] | None) -> list[str]:
+        """The wanted fields, checked; with none, the best reflectivity or else the only field."""
+        if wanted is None or not len(wanted):
+            moments = [name for name, what in self.quantities.items() if what != "quality"]
+            best = best_reflectivity(self.quantities) or (moments[0] if len(moments) == 1 else None)
+            if best is None:
+                raise InputError(
+                    f"The scan has no reflectivity. Name one of its fields with --field "
+                    f"(fields= in Python): {', '.join(self.fields)}."
+                )
+            return [best]
+        names = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(wanted))
+        for name in names:
+            if name not in self.quantities:
+                raise unknown("field", name, self.fields)
+        return names
+
+    def sweep(self, number: int) -> Sweep:
+        """The sweep with this number, counted from the lowest."""
+        if not isinstance(number, int | np.integer) or not 0 <= number < len(self.sweeps):
+            angles = ", ".join(f"{n}: {s.fixed_angle:.2f}" for n, s in enumerate(self.sweeps))
+            raise InputError(f"There is no sweep {number!r}. The sweeps and angles are {angles}.")
+        return self.sweeps[number]
+
+    def reach(self, sweep: int | None = None) -> float:
+        """The ground distance in metres to the farthest gate, of one sweep or of any."""
+        return max(each.reach() for each in (self.sweeps if sweep is None else [self.sweep(sweep)]))
+
+    def load(self) -> "Volume":
+        """Read every field now, instead of when it is first used."""
+        for sweep in self.sweeps:
+            for each in sweep.fields.values():
+                each.stored.get()
+        return self
+
+    def __repr__(self) -> str:
+        lines = [f"Volume({self.radar} at {self.site}, {self.time}Z)"]
+        lines += [f"  {number}: {sweep!r}" for number, sweep in enumerate(self.sweeps)]
+        return "\n".join(lines + [f"  {note}" for note in self.notes])
+
+
+def best_cut(cuts: Sequence[Sweep], name: str) -> Sweep | None:
+    """Of sweeps at one angle, the one that measures a field best.
+
+    That is the highest Nyquist velocity for a velocity, then the longest range, then the cut
+    without velocity (whose long pulse interval folds no range), then the earliest.
+    """
+
+    def merit(cut: Sweep) -> tuple[float, float, bool]:
+        own = cut.fields[name]
+        nyquist = own.fold[1] if own.quantity == "velocity" and own.fold else 0.0
+        doppler = any(each.quantity == "velocity" for each in cut.fields.values())
+        return round(nyquist, 1), float(cut.range[-1]), not doppler
+
+    holders = [cut for cut in cuts if name in cut.fields]
+    return holders[0] if len(holders) == 1 else max(holders, key=merit, default=None)
+
+
+def _same_sweep(first: Sweep, second: Sweep) -> bool:
+    return (
+        (first.mode, first.shape, first.start) == (second.mode, second.shape, second.start)
+        and np.array_equal(first.range, second.range)
+        and all(
+            np.nanmax(np.abs(wrap(mine - theirs))) < 1e-3
+            for mine, theirs in zip(first.angles, second.angles, strict=True)
+        )
+    )
+
+
+def merge(parts: Sequence[Volume]) -> Volume:
+    """One volume from files that each hold some of its sweeps or quantities."""
+    first = min(parts, key=lambda part: part.time)
+    sweeps: list[Sweep] = []
+    for part in parts:
+        if part.site.distance_to(first.site) > 100 or part.time - first.time > np.timedelta64(15, "m"):
+            raise InputError(
+                f"{part.radar} at {part.time} and {first.radar} at {first.time} are not parts of "
+                "one volume, which has one site and lasts under 15 minutes. Read them apart."
+            )
+        for sweep in part.sweeps:
+            twin = next((n for n, other in enumerate(sweeps) if _same_sweep(sweep, other)), None)
+            if twin is None:
+                sweeps.append(sweep)
+            else:
+                sweeps[twin] = replace(sweeps[twin], fields={**sweeps[twin].fields, **sweep.fields})
+    return replace(
+        first,
+        sweeps=sweeps,
+        paths=tuple(path for part in parts for path in part.paths),
+        notes=tuple(note for part in parts for note in part.notes),
+    )
