@@ -58,3 +58,9 @@ def require_positive(what: str, value: object) -> None:
         valid = False
     if not valid:
         raise InputError(f"{what} is {value!r}, but must be a finite number above zero.")
+
+
+def require_flag(what: str, value: object) -> None:
+    """Raise unless the value is true or false."""
+    if value not in (True, False):
+        raise InputError(f"{what} is {value!r}, but must be true or false.")

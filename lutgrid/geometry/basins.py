@@ -82,6 +82,14 @@ class Basins:
         areas = [WGS84.polygon_area_perimeter(*points.T)[0] for points in rings]
         return np.bincount(owner, areas, len(self.ids))
 
+    @cached_property
+    def centres(self) -> tuple[Array, Array]:
+        """The longitude and latitude of each catchment's centroid."""
+        import shapely
+
+        longitude, latitude = shapely.get_coordinates(shapely.centroid(self.polygons)).T
+        return longitude, latitude
+
     def describe(self) -> dict[str, Any]:
         """The identifiers, and the polygons as hexadecimal WKB."""
         import shapely

@@ -104,8 +104,13 @@ class Field:
         """Whether no echo is a value (Z = 0, or no rain) that counts in a mean."""
         return self.quantity == "reflectivity" or self.kind == "rain"
 
-    def _span(self) -> tuple[float, float]:
-        values = self.values
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest value of any echo."""
+        raw = self.stored.get()
+        if raw.dtype == np.uint8:
+            raw = np.flatnonzero(np.bincount(raw.ravel())).astype(np.uint8)
+        values = decode(raw, self.coding, self.steps)
         echoes = values[np.isfinite(values)]
         return (float(echoes.min()), float(echoes.max())) if echoes.size else (0.0, 0.0)
 
@@ -125,12 +130,12 @@ class Field:
                 return float(np.float32(value))
         if self.stored.deferred is not None:
             return USUAL_FLOOR
-        return min(USUAL_FLOOR, USUAL_FLOOR * math.ceil(self._span()[0] / USUAL_FLOOR))
+        return min(USUAL_FLOOR, USUAL_FLOOR * math.ceil(self.span[0] / USUAL_FLOOR))
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
         """Where a folded field wraps, or None if that is unknown or the values contradict it."""
-        least, most = self._span()
+        least, most = self.span
         fold = self.fold
         if fold is None and self.quantity == "phase":
             turn = 2 * math.pi if self.units.lower().startswith("rad") else 360.0

@@ -86,3 +86,13 @@ def excluded_gates(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
         return np.logical_or.reduce(found) if found else None
     whole_radar = hasattr(exclude, "gate_excluded")
     return _by_mask(exclude.gate_excluded if whole_radar else exclude, scan, sweep, whole_radar)
+
+
+def rule_fields(exclude: Any) -> list[str]:
+    """The fields that the rules in ``exclude`` test."""
+    if isinstance(exclude, str):
+        return [parse_rule(exclude)[0]]
+    parts = list(exclude.values()) if isinstance(exclude, Mapping) else exclude
+    if not isinstance(parts, list | tuple):
+        return []
+    return [name for part in parts for name in rule_fields(part)]

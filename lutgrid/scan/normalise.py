@@ -27,7 +27,7 @@ class RayMap:
     present: Array
     shift: float
 
-    def __getitem__(self, rays: slice) -> "RayMap":
+    def __getitem__(self, rays: Array) -> "RayMap":
         return RayMap(
             self.near[rays], self.far[rays], self.weight[rays], self.present[rays], self.shift
         )
@@ -53,7 +53,7 @@ def map_rays(rays: Rays, lattice: Array) -> RayMap:
 
 def normalise(
     read: RayReader,
-    rays: RayMap | slice,
+    rays: RayMap,
     out: Array,
     *,
     blend: bool = True,
@@ -62,13 +62,9 @@ def normalise(
 ) -> None:
     """Fill ``out`` (lattice rays, gates) with values that may be averaged plainly.
 
-    A lattice gate is measured if the nearer ray's is. A slice stands for rays that are on the
-    lattice already. With a ``period`` the mean is taken the short way round, and with
-    ``quality`` each ray's weight is multiplied by it.
+    A lattice gate is measured if the nearer ray's is. With a ``period`` the mean is taken the
+    short way round, and with ``quality`` each ray's weight is multiplied by it.
     """
-    if isinstance(rays, slice):
-        read(rays, out)
-        return
     read(rays.near, out)
     mixed = np.flatnonzero(rays.weight)
     if blend and mixed.size:

@@ -81,11 +81,16 @@ class Volume:
         """The names of the fields in any sweep."""
         return tuple(self.quantities)
 
+    @cached_property
+    def reflectivity(self) -> str:
+        """The name of the best reflectivity, or an empty one if there is none."""
+        return best_reflectivity(self.quantities) or ""
+
     def field_names(self, wanted: str | Sequence[str] | None) -> list[str]:
         """The wanted fields, checked; with none, the best reflectivity or else the only field."""
         if wanted is None or not len(wanted):
             moments = [name for name, what in self.quantities.items() if what != "quality"]
-            best = best_reflectivity(self.quantities) or (moments[0] if len(moments) == 1 else None)
+            best = self.reflectivity or (moments[0] if len(moments) == 1 else None)
             if best is None:
                 raise InputError(
                     f"The scan has no reflectivity. Name one of its fields with --field "
@@ -104,6 +109,10 @@ class Volume:
             angles = ", ".join(f"{n}: {s.fixed_angle:.2f}" for n, s in enumerate(self.sweeps))
             raise InputError(f"There is no sweep {number!r}. The sweeps and angles are {angles}.")
         return self.sweeps[number]
+
+    def lowest(self, mode: str, name: str) -> Sweep:
+        """The first sweep of a mode, if any, and of those the first with a field, if any."""
+        return min(self.sweeps, key=lambda each: (each.mode != mode, name not in each.fields))
 
     def reach(self, sweep: int | None = None) -> float:
         """The ground distance in metres to the farthest gate, of one sweep or of any."""

@@ -1,0 +1,32 @@
+"""``area``: each gate weighs as much as it overlaps the cell, so that rain is conserved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lutgrid.errors import InputError
+from lutgrid.geometry.cells import Cells
+from lutgrid.planner.methods.base import Method, SweepRows
+from lutgrid.planner.overlap import overlap
+from lutgrid.planner.polar import Polar
+from lutgrid.table.weights import Rows
+
+
+@dataclass(frozen=True)
+class Area(Method):
+    """The exact overlap of each cell with the gates, which are sectors of rings on the ground."""
+
+    name = "area"
+
+    def on_sweep(self, polar: Polar) -> SweepRows:
+        def rows(cells: Cells) -> Rows:
+            turning = (cells.width.conj() * cells.height).imag
+            if not turning.all():
+                raise InputError("Points have no area. Choose another method, such as nearest.")
+            corners = cells.corners()
+            corners[turning < 0] = corners[turning < 0, ::-1]
+            owner = np.repeat(np.arange(len(cells)), 4)
+            ends = np.roll(corners, -1, axis=1)
+            return overlap(polar, corners.ravel(), ends.ravel(), owner, len(cells))
+
+        return rows

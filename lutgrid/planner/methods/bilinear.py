@@ -1,0 +1,24 @@
+"""``bilinear``: linear in range and in azimuth between the four gates around a cell's centre."""
+
+from dataclasses import dataclass
+
+from lutgrid.geometry.cells import Cells
+from lutgrid.planner.methods.base import Method, SweepRows
+from lutgrid.planner.polar import Polar, pairs, shares
+from lutgrid.planner.rows import from_dense
+from lutgrid.table.weights import Rows
+
+
+@dataclass(frozen=True)
+class Bilinear(Method):
+    """Four gates, renormalised around those that are not measured."""
+
+    name = "bilinear"
+
+    def on_sweep(self, polar: Polar) -> SweepRows:
+        def rows(cells: Cells) -> Rows:
+            around = polar.around(cells.distance, cells.azimuth)
+            weights = pairs(shares(around.across), shares(around.along))
+            return from_dense(polar.columns(around), weights)
+
+        return rows

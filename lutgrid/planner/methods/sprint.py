@@ -1,0 +1,68 @@
+"""``sprint``: NCAR SPRINT's bilinear interpolation, with its fallback to the nearest gate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lutgrid.arrays import Array
+from lutgrid.errors import require_positive
+from lutgrid.geometry.cells import Cells
+from lutgrid.planner.methods.base import Method, SweepRows, VolumeRows
+from lutgrid.planner.polar import Polar, pairs, shares
+from lutgrid.planner.space import Space, Voxels
+from lutgrid.table.sprint import NEARER_SWEEP, NEAREST_GATE, NOTHING
+from lutgrid.table.weights import Rows
+
+
+def _nearest_first(columns: Array, weights: Array, fallback: Array) -> Rows:
+    row, nearest = np.arange(len(columns)), weights[:, :4].argmax(axis=1)
+    for values in (columns, weights):
+        values[row, 0], values[row, nearest] = values[row, nearest], values[row, 0]
+    counts = np.full(row.size, columns.shape[1])
+    return Rows(counts, columns.ravel(), weights.ravel(), {"fallback": fallback.astype(np.uint8)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sprint(Method):
+    """Four gates a sweep if all are valid, or else the nearest within ``dismax`` metres.
+
+    The limit holds on each axis apart, and is never less than the gate spacing.
+    """
+
+    dismax: float | None = None
+
+    name = "sprint"
+    solid = True
+
+    def __post_init__(self) -> None:
+        if self.dismax is not None:
+            require_positive("dismax", self.dismax)
+
+    def _limit(self, polar: Polar) -> float:
+        return max(self.dismax or 0, polar.gate_length)
+
+    def _fallback(self, polar: Polar, radius: Array, angle: Array) -> Array:
+        around = polar.around(radius, angle)
+        along = np.abs(polar.radii[around.gates] - radius[:, None]).min(axis=1)
+        across = radius * np.sin(np.radians(shares(around.across).min(axis=1) * polar.step))
+        return np.where(np.maximum(along, across) <= self._limit(polar), NEAREST_GATE, NEARER_SWEEP)
+
+    def on_sweep(self, polar: Polar) -> SweepRows:
+        def rows(cells: Cells) -> Rows:
+            around = polar.around(cells.distance, cells.azimuth)
+            weights = pairs(shares(around.across), shares(around.along))
+            fallback = self._fallback(polar, cells.distance, cells.azimuth)
+            return _nearest_first(polar.columns(around), weights, fallback)
+
+        return rows
+
+    def in_volume(self, space: Space) -> VolumeRows:
+        def rows(voxels: Voxels) -> Rows:
+            fallback = np.full(voxels.off.size, NOTHING)
+            aside = voxels.slant_range * np.sin(np.radians(voxels.off))
+            for number, plane in enumerate(space.planes):
+                own = (voxels.sweeps[:, 0] == number) & (aside <= self._limit(plane))
+                fallback[own] = self._fallback(plane, voxels.slant_range[own], voxels.moving[own])
+            return _nearest_first(*space.eight_gates(voxels), fallback)
+
+        return rows

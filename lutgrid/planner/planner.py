@@ -1,0 +1,176 @@
+"""Working out a table's rows in order, a patch at a time, so that memory stays bounded."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+
+from lutgrid.arrays import Array, edges
+from lutgrid.errors import InputError
+from lutgrid.geometry.basins import Basins
+from lutgrid.geometry.cells import PATCH, Cells, Patch, grid_patches, line_patch, within_reach
+from lutgrid.geometry.grid import UNITS_HINT, Grid
+from lutgrid.geometry.points import Points
+from lutgrid.geometry.section import Section
+from lutgrid.limits import check_limit
+from lutgrid.planner.basins import basin_rows
+from lutgrid.planner.levels import between_sweeps
+from lutgrid.planner.mask import masked
+from lutgrid.planner.polar import Polar
+from lutgrid.planner.request import Request
+from lutgrid.planner.rows import normalised, row_sums, scattered
+from lutgrid.planner.space import Space
+from lutgrid.table.layout import Layout
+from lutgrid.table.source import Source
+from lutgrid.table.weights import Rows
+from lutgrid.threads import map_ordered
+
+# Called with the rows that are done and the rows in all.
+Progress = Callable[[int, int], None]
+Task = Callable[[], Rows]
+
+
+class OutOfReachError(InputError):
+    """The radar reaches no cell of the grid."""
+
+
+class Planner:
+    """Plans one table. ``layout`` is known at once, and :meth:`factors` does the work."""
+
+    def __init__(
+        self, request: Request, source: Source, threads: int, progress: Progress | None
+    ) -> None:
+        self.request, self.source, self.threads, self.progress = request, source, threads, progress
+        target, ppi = request.target, source.lattices[0].mode == "ppi"
+        self.planes = [Polar.of(each, source.beam if ppi else None) for each in source.lattices]
+        self._patches: list[Callable[[], Patch]] = []
+        if isinstance(target, Grid):
+            target = self._lay_out(target)
+        elif not isinstance(target, Basins) and not request.along_rhi:
+            self._patches = [partial(line_patch, target, source.site)]
+        self.layout = Layout(
+            source=source,
+            target=target,
+            heights=request.heights,
+            method=request.method.name,
+            options=asdict(request.method),
+            staged=request.levelled and ppi and not request.method.solid,
+            pseudo=request.pseudo,
+        )
+        self._rows = self._weights = 0
+
+    def _lay_out(self, grid: Grid) -> Grid:
+        site, reach = self.source.site, max(plane.bounds[-1] for plane in self.planes)
+        if any(span.start >= span.stop for span in within_reach(grid, site, reach)):
+            raise self._out_of_reach()
+        mask, crop = masked(grid, site, reach, self.request.mask, self.request.crop)
+        self._patches = list(grid_patches(grid, site, reach, mask=mask, crop=crop))
+        return grid.part(*crop) if self.request.crop else grid
+
+    def _out_of_reach(self) -> OutOfReachError:
+        reach = max(plane.bounds[-1] for plane in self.planes)
+        levels = " Heights are metres above sea level." if self.request.heights else ""
+        return OutOfReachError(
+            f"The radar at {self.source.site}, with a range of {reach / 1000:.0f} km, does not "
+            f"reach any cell of {self.request.target!r}. Check the extent, the CRS and the site. "
+            f"{UNITS_HINT}{levels}"
+        )
+
+    def factors(self) -> Iterator[Iterable[Rows]]:
+        """Each factor's rows. One factor must be used up before the next is asked for."""
+        target = self.request.target
+        if isinstance(target, Basins):
+            yield self._counted(basin_rows(target, self.source.site, self.planes[0]))
+        elif self.layout.staged:
+            beams = np.full((len(self.planes), self.layout.cells), np.nan, np.float32)
+            yield self._noting_heights(self._run(self._on_sweeps()), beams.reshape(-1))
+            yield self._run(self._between_sweeps(beams))
+        elif isinstance(target, Section) and self.request.along_rhi:
+            yield self._run(self._on_rhi(target))
+        else:
+            yield self._run(self._in_volume() if self.request.levelled else self._on_sweeps())
+
+    def _run(self, tasks: Iterable[Task]) -> Iterator[Rows]:
+        return self._counted(map_ordered(lambda task: task(), tasks, self.threads))
+
+    def _counted(self, parts: Iterable[Rows]) -> Iterator[Rows]:
+        total, before = sum(rows for rows, _ in self.layout.factor_shapes), self._weights
+        for part in parts:
+            self._rows += part.counts.size
+            self._weights += part.indices.size
+            check_limit("weights", self._weights, "The table", "Choose a coarser grid.")
+            if self.progress is not None:
+                self.progress(self._rows, total)
+            yield part
+        if before == self._weights == 0 and isinstance(self.request.target, Grid):
+            raise self._out_of_reach()
+
+    def _levels(self) -> Iterator[Array]:
+        """For each level, every cell's height above the antenna."""
+        target, altitude = self.request.target, self.source.site.altitude
+        if isinstance(target, Points) and target.altitude is not None:
+            yield target.altitude - altitude
+        for height in self.request.heights or ():
+            yield np.broadcast_to(height - altitude, self.layout.cells)
+
+    def _on_plane(self, number: int, patches: Iterable[Callable[[], Patch]]) -> Iterator[Task]:
+        polar = self.planes[number]
+        rows = self.request.method.on_sweep(polar)
+
+        def task(make: Callable[[], Patch]) -> Rows:
+            patch = make()
+            covered = polar.covers(patch.cells)
+            cells = patch.cells if covered.all() else patch.cells[covered]
+            found = normalised(rows(cells), self.source.offsets[number])
+            return scattered(found, patch.index[covered], patch.size)
+
+        return (partial(task, make) for make in patches)
+
+    def _on_sweeps(self) -> Iterator[Task]:
+        for number in range(len(self.planes)):
+            yield from self._on_plane(number, self._patches)
+
+    def _on_rhi(self, section: Section) -> Iterator[Task]:
+        """An RHI is a polar plane too, with elevation for azimuth and slant range for distance."""
+        heights = np.array(self.request.heights)
+        depths = np.diff(edges(heights)) if heights.size > 1 else np.array([section.resolution])
+
+        def patch(height: Array, depth: float) -> Patch:
+            slant_range, elevation = self.source.beam.aim(section.distance, height)
+            centre = slant_range * 1j * np.exp(-1j * np.radians(elevation))
+            ones = np.ones(centre.size, np.complex64)
+            cells = Cells(centre, ones * (1j * section.resolution), ones * depth)
+            return Patch(centre.size, np.arange(centre.size), cells)
+
+        levels = zip(self._levels(), depths.tolist(), strict=True)
+        return self._on_plane(0, (partial(patch, *level) for level in levels))
+
+    def _in_volume(self) -> Iterator[Task]:
+        space = Space(self.source, self.request.pseudo)
+        rows = self.request.method.in_volume(space)
+
+        def task(make: Callable[[], Patch], level: Array) -> Rows:
+            patch = make()
+            # Only points have heights of their own, and they come as one patch.
+            index, voxels = space.enclosed(patch.cells, level[patch.index])
+            return scattered(normalised(rows(voxels)), patch.index[index], patch.size)
+
+        return (partial(task, make, level) for level in self._levels() for make in self._patches)
+
+    def _noting_heights(self, parts: Iterable[Rows], beams: Array) -> Iterator[Rows]:
+        source, first = self.source, 0
+        heights = np.concatenate([each.positions(source.beam)[1] for each in source.lattices])
+        for part in parts:
+            mean = row_sums(part, heights[part.indices] * part.weights)
+            beams[first : first + mean.size] = np.where(part.counts > 0, mean, np.nan)
+            first += mean.size
+            yield part
+
+    def _between_sweeps(self, beams: Array) -> Iterator[Task]:
+        def task(level: Array, span: slice) -> Rows:
+            return normalised(between_sweeps(beams, span, level[span], self.request.pseudo))
+
+        cells = self.layout.cells
+        spans = [slice(first, min(first + PATCH, cells)) for first in range(0, cells, PATCH)]
+        return (partial(task, level, span) for level in self._levels() for span in spans)

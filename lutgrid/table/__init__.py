@@ -1,0 +1,1 @@
+"""The table, its zarr store and cache, and the applier."""

@@ -1,0 +1,204 @@
+"""One field of one scan through a table's factors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lutgrid.arrays import Array
+from lutgrid.errors import InputError
+from lutgrid.scan.field import Field
+from lutgrid.scan.filters import excluded_gates
+from lutgrid.scan.quality import as_weight, check_quality
+from lutgrid.scan.rain import as_rate
+from lutgrid.scan.sweep import Sweep
+from lutgrid.scan.volume import Volume
+from lutgrid.table import means
+from lutgrid.table.lattice import Feed
+from lutgrid.table.operand import Input
+from lutgrid.table.options import Options
+from lutgrid.table.scale import Scale
+from lutgrid.table.source import OTHER_LATTICE
+from lutgrid.table.sprint import SprintMean
+from lutgrid.table.weights import Weights
+from lutgrid.threads import thread_count
+
+if TYPE_CHECKING:
+    from lutgrid.table.table import Table
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What goes into one factor. ``sizes`` counts the columns that belong to each sweep."""
+
+    weights: Weights
+    operand: Array
+    quality: Array | None
+    sizes: Sequence[int]
+    complete: bool
+
+
+class Applier:
+    """Grids the field ``name`` under settled options. Nothing is read until a result is asked."""
+
+    def __init__(
+        self,
+        table: "Table",
+        scan: Volume,
+        cuts: Sequence[Sequence[Sweep]],
+        name: str,
+        options: Options,
+    ) -> None:
+        self.table, self.scan, self.name, self.options = table, scan, name, options
+        self.threads = thread_count(options.threads)
+        source = table.layout.source
+        self.feeds = [source.feed(*pair, name) for pair in zip(source.lattices, cuts, strict=True)]
+        self.fields = [feed and self._field(feed.sweep.fields[name]) for feed in self.feeds]
+        self.found = [field for field in self.fields if field is not None]
+        if not self.found:
+            there = dict.fromkeys(key for group in cuts for cut in group for key in cut.fields)
+            raise InputError(
+                f"The table's sweeps have no {name}; they have {', '.join(there)}. Choose one of "
+                "those, or another sweep."
+            )
+        self.field = self.found[0]
+
+    def _field(self, field: Field) -> Field:
+        rain, kind = self.options.rain, (self.options.kinds or {}).get(self.name, field.kind)
+        if rain or (kind == "rain" and field.units == "dBZ"):
+            return as_rate(self.name, field, None if isinstance(rain, bool) else rain)
+        return field if kind == field.kind else replace(field, kind=kind)
+
+    @cached_property
+    def floor(self) -> float | None:
+        """The value of no echo in the result, if it has one."""
+        return min(field.floor for field in self.found) if self.field.counts_no_echo else None
+
+    @cached_property
+    def _intervals(self) -> list[tuple[float, float]] | None:
+        """Where each sweep wraps, for a folded field whose every sweep says."""
+        if self.field.kind != "folded":
+            return None
+        found = [(field or self.field).interval for field in self.fields]
+        return None if None in found else [interval for interval in found if interval]
+
+    @cached_property
+    def _blends(self) -> bool:
+        """A folded field that wraps at an unknown place is as unsafe to blend as a class."""
+        return self.field.kind not in ("class", "folded") or self._intervals is not None
+
+    @cached_property
+    def _picks(self) -> bool:
+        """Whether every row is simply one measured gate."""
+        shifts = [feed.rays.shift for feed in self.feeds if feed and feed.rays]
+        factors = self.table.factors
+        return len(factors) == 1 and factors[0].single and max(shifts, default=0) <= OTHER_LATTICE
+
+    @cached_property
+    def scale(self) -> Scale:
+        """The space in which the field is averaged."""
+        power = self.field.kind == "decibel" and self.options.decibel_mean == "linear"
+        return Scale(power and not self._picks, self.floor)
+
+    def _input(self, number: int, feed: Feed, field: Field) -> Input:
+        sweep, quality = feed.sweep, None
+        blend = self._blends and not self._picks
+        if isinstance(name := self.options.quality, str):
+            check_quality(sweep, name)
+            quality = Input(feed, sweep.fields[name], (as_weight,), blend)
+        period = None if self._intervals is None else float(np.ptp(self._intervals[number]))
+        excluded = excluded_gates(self.options.exclude, self.scan, sweep)
+        return Input(feed, field, (self.scale,), blend, period, excluded, quality)
+
+    @cached_property
+    def inputs(self) -> list[Input | None]:
+        """Each lattice's part of the operand."""
+        pairs = enumerate(zip(self.feeds, self.fields, strict=True))
+        return [self._input(n, feed, field) if feed and field else None for n, (feed, field) in pairs]
+
+    @cached_property
+    def _first(self) -> Stage:
+        intake, quality = self.table.intake, None
+        operand = intake.gather(self.inputs, self.threads)
+        if self.options.quality:
+            quality = intake.gather([each and each.quality for each in self.inputs], self.threads)
+        complete = self._picks or means.is_complete(operand)
+        return Stage(intake.weights, operand, quality, intake.sizes, complete)
+
+    @cached_property
+    def _last(self) -> Stage:
+        first, layout = self._first, self.table.layout
+        if not layout.staged:
+            return first
+        return Stage(
+            self.table.factors[1],
+            self._reduce(first, self._mean(first)),
+            None if first.quality is None else self._quality_index(first),
+            [layout.cells] * len(self.feeds),
+            first.complete and first.quality is None,
+        )
+
+    def _periods(self, stage: Stage) -> Array | None:
+        if self._intervals is None:
+            return None
+        return np.repeat(np.ptp(self._intervals, axis=1).astype(np.float32), stage.sizes)
+
+    def _mean(self, stage: Stage) -> means.Mean:
+        operand, quality = stage.operand, stage.quality
+        if self._picks:
+            return means.picked(operand if quality is None else np.where(quality, operand, np.nan))
+        if not self._blends:
+            return means.Heaviest(operand, quality)
+        periods = self._periods(stage)
+        if self.table.method == "sprint":
+            return SprintMean(operand, quality, periods)
+        if periods is None or self._intervals is None:
+            return means.plain(operand, quality, stage.complete)
+        centre = sum(self._intervals[0]) / 2
+        if len(set(self._intervals)) == 1:
+            return means.circular(operand, quality, float(periods[0]), centre)
+        return means.Unfolded(operand, quality, periods, centre)
+
+    def _reduce(
+        self, stage: Stage, mean: means.Mean, scale: Scale = Scale(), out: Array | None = None
+    ) -> Array:
+        if out is None:
+            out = np.empty(stage.weights.shape[0], np.float32)
+        least = self.options.min_measured or 0.0
+        return means.reduce(stage.weights, mean, scale, least, out, self.threads)
+
+    def _quality_index(self, stage: Stage) -> Array:
+        assert stage.quality is not None
+        known = np.where(np.isnan(stage.operand), np.nan, stage.quality)
+        return self._reduce(stage, means.plain(known))
+
+    def values(self, out: Array | None = None) -> Array:
+        """The field on the table's rows, flat."""
+        return self._reduce(self._last, self._mean(self._last), self.scale, out)
+
+    def sweep_values(self) -> Array:
+        """The field on each sweep's cells, from the first factor of a staged table."""
+        values = self._reduce(self._first, self._mean(self._first), self.scale)
+        return values.reshape(len(self.feeds), -1)
+
+    def quality_index(self) -> Array:
+        """The mean quality of each row's measured gates."""
+        return self._quality_index(self._last)
+
+    def qual(self) -> Array:
+        """SPRINT's QUAL of each row; NaN if the Nyquist velocity is unknown."""
+        stage = self._last
+        mean = self._mean(stage)
+        if not isinstance(mean, SprintMean):
+            return np.full(stage.weights.shape[0], np.nan, np.float32)
+        return self._reduce(stage, mean.qual)
+
+    def measured(self) -> Array:
+        """The measured share of each row's weight; for a catchment, of its area."""
+        share = (~np.isnan(self._first.operand)).astype(np.float32)
+        for factor in (self._first.weights, *self.table.factors[1:]):
+            parts = [(b.matrix @ share) * b.layers.get("reach", 1) for b in factor.blocks]
+            share = np.concatenate(parts)
+        return np.asarray(np.minimum(share.round(5), 1))

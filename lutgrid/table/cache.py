@@ -1,0 +1,112 @@
+"""A folder of tables, each planned once however many processes want it."""
+
+import os
+import re
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock
+
+from lutgrid.atomic import PARTIAL, PathLike, remove, write_errors
+from lutgrid.errors import StoreError, warn
+from lutgrid.limits import setting
+from lutgrid.table.checksum import digest
+from lutgrid.table.source import Source
+from lutgrid.table.store import entries, is_url, load, read_layout
+from lutgrid.table.table import Table
+
+_NAME = re.compile(r"[0-9a-f]{16}-[0-9a-f]{8}\.zarr")
+_in_memory: OrderedDict[str, Table] = OrderedDict()
+_guard = threading.Lock()
+
+
+def default_folder() -> str:
+    """``LUTGRID_CACHE``, or else lutgrid's folder in the user's cache."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return os.environ.get("LUTGRID_CACHE") or str(Path(home, "lutgrid"))
+
+
+class Cache:
+    """Tables at a path or a URL, filed under a key that stands for what was asked.
+
+    The most recently used stay in memory: 16, or ``LUTGRID_TABLES``.
+    """
+
+    def __init__(self, folder: PathLike | None = None) -> None:
+        given = (default_folder() if folder is None else os.fspath(folder)).removeprefix("file://")
+        self.folder = given.rstrip("/") if is_url(given) else str(Path(given).absolute())
+
+    def paths(self, key: str = "") -> list[str]:
+        """The stored tables, all or those under one key."""
+        names = [name for name in entries(self.folder) if _NAME.fullmatch(name)]
+        return [f"{self.folder}/{name}" for name in names if name.startswith(key)]
+
+    def find(self, key: str, source: Source) -> str | None:
+        """The stored table under this key that serves the source, if there is one."""
+        for path in self.paths(key):
+            with suppress(StoreError):
+                if read_layout(path).source.serves(source):
+                    return path
+        return None
+
+    @contextmanager
+    def _locked(self, key: str) -> Iterator[None]:
+        if is_url(self.folder):
+            # With no lock, two writers of one table write the same bytes.
+            yield
+            return
+        with write_errors(self.folder):
+            Path(self.folder).mkdir(parents=True, exist_ok=True)
+            lock = FileLock(Path(self.folder, f".{key}.lock")).acquire()
+        with lock:
+            for abandoned in Path(self.folder).glob(f".{key}-*{PARTIAL}"):
+                remove(abandoned)
+            yield
+
+    def ensure(self, key: str, source: Source, build: Callable[[str], None]) -> tuple[str, bool]:
+        """The path of a table that serves the source, and whether it had to be built."""
+        if path := self.find(key, source):
+            return path, False
+        with self._locked(key):
+            if path := self.find(key, source):
+                return path, False
+            path = f"{self.folder}/{key}-{digest(source.describe())[:8]}.zarr"
+            build(path)
+        return path, True
+
+    def table(self, key: str, source: Source, build: Callable[[str], None]) -> Table:
+        """A table that serves the source: from memory, from the folder, or built by ``build``."""
+        with _guard:
+            for path, table in _in_memory.items():
+                if path.startswith(f"{self.folder}/{key}") and table.layout.source.serves(source):
+                    _in_memory.move_to_end(path)
+                    return table
+        path, _ = self.ensure(key, source, build)
+        try:
+            table = load(path)
+        except StoreError:
+            warn(f"The cached table {path} is damaged; planning it again.")
+            with self._locked(key):
+                build(path)
+            table = load(path)
+        with suppress(OSError):
+            os.utime(path)
+        with _guard:
+            _in_memory[path] = table
+            while len(_in_memory) > setting("LUTGRID_TABLES", 16):
+                _in_memory.popitem(last=False)
+        return table
+
+    def discard(self, path: str) -> None:
+        """Delete one of the cache's tables."""
+        if is_url(path):
+            import fsspec
+
+            system, root = fsspec.url_to_fs(path)
+            system.rm(root, recursive=True)
+            return
+        with self._locked(Path(path).name[:16]):
+            remove(Path(path))

@@ -1,0 +1,37 @@
+"""The space in which a field is averaged, and the way back to its own units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lutgrid.arrays import Array
+from lutgrid.scan.coding import NO_ECHO
+
+_DECIBELS = np.float32(10 / math.log(10))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``power`` averages decibels in linear units. ``floor`` is no echo's value, if it has one."""
+
+    power: bool = False
+    floor: float | None = None
+
+    def __call__(self, values: Array) -> Array:
+        """Gate values to what is averaged; NaN is left out."""
+        no_echo = np.nan if self.floor is None else 0.0 if self.power else self.floor
+        scaled = 10 ** (values.astype(float) / 10) if self.power else values
+        return np.where(values == NO_ECHO, np.float32(no_echo), scaled.astype(np.float32))
+
+    def restore(self, means: Array, out: Array) -> None:
+        """Write means in the field's own units to ``out``, using ``means`` as scratch."""
+        if not self.power:
+            out[...] = means
+            return
+        np.log(means, out=means)
+        if self.floor is None:
+            np.multiply(means, _DECIBELS, out=out)
+        else:
+            means *= _DECIBELS
+            np.maximum(means, np.float32(self.floor), out=out)

@@ -1,0 +1,183 @@
+"""A table as a zarr store. docs/table-format.md describes the format."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec
+
+from lutgrid.arrays import Array
+from lutgrid.atomic import PathLike, replacing, write_errors
+from lutgrid.errors import LutgridError, StoreError
+from lutgrid.limits import check_limit
+from lutgrid.table.checksum import Checksum, stored_arrays
+from lutgrid.table.layout import Layout
+from lutgrid.table.table import Table
+from lutgrid.table.weights import Rows, Weights, batched
+from lutgrid.threads import run_all, thread_count
+from lutgrid.version import __version__
+
+FORMAT = "lutgrid-table"
+VERSION = 1
+CHUNK = 1 << 20
+_SEGMENT = 4 * CHUNK
+_TYPES = {"indptr": "int64", "indices": "int32", "data": "float32"}
+_TYPES |= {"reach": "float32", "fallback": "uint8"}
+
+
+def is_url(path: PathLike) -> bool:
+    """Whether a store is named by a URL."""
+    return "://" in os.fspath(path)
+
+
+def _local(path: PathLike) -> str:
+    return os.fspath(path).removeprefix("file://")
+
+
+def entries(path: PathLike) -> list[str]:
+    """The names in a folder, local or at a URL; none if it is not there."""
+    if not is_url(_local(path)):
+        return sorted(each.name for each in Path(_local(path)).glob("*"))
+    import fsspec
+
+    try:
+        system, root = fsspec.url_to_fs(os.fspath(path), use_listings_cache=False)
+        names = system.ls(root, detail=False) if system.exists(root) else []
+    except (ImportError, ValueError, OSError) as error:
+        raise StoreError(f"Cannot reach {path}: {error}") from error
+    return sorted(name.rstrip("/").rsplit("/")[-1] for name in names)
+
+
+def _require_free(path: str) -> None:
+    """Refuse to replace anything but a table, or what is left of one."""
+    names = set(entries(path))
+    ours = "factor0" in names and names <= {"zarr.json", "factor0", "factor1"}
+    if Path(path).is_file() or (names and not ours and names != {"zarr.json"}):
+        raise StoreError(f"{path} is there already and is not a table. Choose another path.")
+
+
+def write(path: PathLike, layout: Layout, factors: Iterable[Iterable[Rows]]) -> None:
+    """Store a table whose rows may still be in the making, a batch at a time."""
+    place = _local(path)
+    _require_free(place)
+    if is_url(place):
+        # Nothing can be renamed here, but a store is no table until its attributes come, last.
+        with write_errors(place):
+            _write(place, layout, factors)
+    else:
+        with replacing(place) as partial:
+            _write(str(partial), layout, factors)
+
+
+def _write(place: str, layout: Layout, factors: Iterable[Iterable[Rows]]) -> None:
+    root, checksum = zarr.open_group(place, mode="w", zarr_format=3), Checksum()
+    for number, parts in enumerate(factors):
+        shape = list(layout.factor_shapes[number])
+        group = root.create_group(f"factor{number}", attributes={"shape": shape})
+        arrays: dict[str, Any] = {}
+        for pieces in stored_arrays(batched(parts, 2 * _SEGMENT)):
+            for name, piece in pieces.items():
+                if name not in arrays:
+                    arrays[name] = group.create_array(
+                        name,
+                        shape=(0,),
+                        chunks=(CHUNK,),
+                        dtype=_TYPES[name],
+                        compressors=BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
+                    )
+                if piece.size:
+                    arrays[name].append(piece)
+                checksum.add(number, name, piece)
+    described = layout.describe()
+    root.attrs.put(
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "written_by": f"lutgrid {__version__}",
+            "checksum": checksum.total(described),
+            "layout": described,
+        }
+    )
+
+
+@contextmanager
+def _damage(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except LutgridError:
+        raise
+    except Exception as error:
+        # What zarr and its codecs raise on broken bytes is of no one type.
+        raise StoreError(f"The table {path} is damaged ({error}). Plan it again.") from error
+
+
+def _open(path: PathLike) -> tuple[Any, dict[str, Any]]:
+    if "zarr.json" not in entries(path):
+        raise StoreError(f"There is no table at {path}. Make one with `lutgrid plan`.")
+    root = zarr.open_group(_local(path), mode="r", zarr_format=3)
+    attrs: dict[str, Any] = dict(root.attrs)
+    if attrs.get("format") != FORMAT:
+        raise StoreError(f"{path} is not a finished lutgrid table. Make one with `lutgrid plan`.")
+    if attrs["version"] != VERSION:
+        raise StoreError(
+            f"The table {path} has format version {attrs['version']}, and this lutgrid reads "
+            f"version {VERSION}. Upgrade lutgrid, or plan the table again."
+        )
+    return root, attrs
+
+
+def read_layout(path: PathLike) -> Layout:
+    """A stored table's description, without reading or checking its weights."""
+    with _damage(path):
+        return Layout.restore(_open(path)[1]["layout"])
+
+
+def _segments(group: Any, number: int, shape: tuple[int, int], sums: Checksum) -> Iterator[Rows]:
+    """A factor's rows, each segment checked before scipy can see it."""
+    arrays = dict(group.arrays())
+    check_limit("weights", arrays["data"].shape[0], "The table")
+    for name, array in arrays.items():
+        size = {"indptr": shape[0] + 1, "data": arrays["indices"].shape[0]}.get(name, shape[0])
+        if array.dtype != _TYPES[name] or (name != "indices" and array.shape != (size,)):
+            raise ValueError(f"{name} has the wrong type or length")
+    pieces: dict[str, Array] = {}
+
+    def fetch(job: tuple[str, slice]) -> None:
+        pieces[job[0]] = arrays[job[0]][job[1]]
+        sums.add(number, job[0], pieces[job[0]])
+
+    fetch(("indptr", slice(0, 1)))
+    end = 0
+    for top in range(0, shape[0], _SEGMENT):
+        rows = slice(top, min(top + _SEGMENT, shape[0]))
+        fetch(("indptr", slice(rows.start + 1, rows.stop + 1)))
+        counts = np.diff(pieces["indptr"], prepend=end)
+        span, end = slice(end, int(pieces["indptr"][-1])), int(pieces["indptr"][-1])
+        if counts.min() < 0 or end > arrays["indices"].shape[0]:
+            raise ValueError("its row pointers are out of order")
+        layers = [name for name in arrays if name not in ("indptr", "indices", "data")]
+        jobs = [("indices", span), ("data", span), *((name, rows) for name in layers)]
+        run_all(fetch, jobs, thread_count())
+        if pieces["indices"].view(np.uint32).max(initial=0) >= shape[1]:
+            raise ValueError("an index is past the last gate")
+        yield Rows(counts, pieces["indices"], pieces["data"], {n: pieces[n] for n in layers})
+    if end != arrays["indices"].shape[0]:
+        raise ValueError("it has weights that belong to no row")
+
+
+def load(path: PathLike) -> Table:
+    """Read a table from a path or a URL. One that is damaged or too new is refused."""
+    with _damage(path):
+        root, attrs = _open(path)
+        layout, checksum = Layout.restore(attrs["layout"]), Checksum()
+        factors = [
+            Weights.assemble(_segments(root[f"factor{number}"], number, shape, checksum), shape[1])
+            for number, shape in enumerate(layout.factor_shapes)
+        ]
+        if checksum.total(attrs["layout"]) != attrs["checksum"]:
+            raise ValueError("its checksum does not match")
+    return Table(layout, factors, attrs["checksum"])
