@@ -72,16 +72,22 @@ def _by_mask(mask: Any, scan: Volume, sweep: Sweep, whole_radar: bool) -> Array:
 
 
 def excluded_gates(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
-    """The sweep's excluded gates, for any form of ``exclude`` that ``Table.apply`` takes."""
+    """The gates past the end of a short ray, and those of any ``exclude`` of ``Table.apply``."""
+    if sweep.ray_gates is not None and sweep.ray_gates.min() < sweep.shape[1]:
+        exclude = [exclude, np.arange(sweep.shape[1]) >= sweep.ray_gates[:, None]]
+    return _excluded(exclude, scan, sweep)
+
+
+def _excluded(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
     if exclude is None:
         return None
     if isinstance(exclude, str):
         return _by_rule(exclude, scan, sweep)
     if isinstance(exclude, Mapping):
         own = [each for number, each in exclude.items() if scan.sweep(number) is sweep]
-        return excluded_gates(own, scan, sweep)
+        return _excluded(own, scan, sweep)
     if isinstance(exclude, list | tuple):
-        masks = [excluded_gates(each, scan, sweep) for each in exclude]
+        masks = [_excluded(each, scan, sweep) for each in exclude]
         found = [mask for mask in masks if mask is not None]
         return np.logical_or.reduce(found) if found else None
     whole_radar = hasattr(exclude, "gate_excluded")

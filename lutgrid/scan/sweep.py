@@ -25,7 +25,8 @@ class Sweep:
     """Rays in any order: degrees of ``azimuth`` and ``elevation``, and gate centres in metres.
 
     ``mode`` is ``"ppi"`` or ``"rhi"``. ``time`` gives each ray's UTC time, and ``transition``
-    flags rays taken between sweeps. ``first_ray`` is the sweep's place in a Py-ART Radar.
+    flags rays taken between sweeps. ``ray_gates`` counts each ray's gates, if they differ.
+    ``first_ray`` is the sweep's place in a Py-ART Radar.
     """
 
     azimuth: Array
@@ -35,6 +36,7 @@ class Sweep:
     mode: str = "ppi"
     time: Array | None = None
     transition: Array | None = None
+    ray_gates: Array | None = None
     first_ray: int | None = None
 
     def __post_init__(self) -> None:
@@ -71,17 +73,21 @@ class Sweep:
         angle = middle + np.median(wrap(held - middle))
         return round(float(wrap(angle) if self.mode == "ppi" else angle % 360), 4)
 
+    @cached_property
+    def times(self) -> tuple[np.datetime64, ...]:
+        """The times of the first and the last ray, or none if they are unknown."""
+        known = () if self.time is None else self.time[~np.isnat(self.time)].astype("M8[ms]")
+        return (np.min(known), np.max(known)) if len(known) else ()
+
     @property
     def start(self) -> np.datetime64 | None:
         """The time of the first ray."""
-        if self.time is None or np.isnat(self.time).all():
-            return None
-        return np.datetime64(np.nanmin(self.time), "ms")
+        return self.times[0] if self.times else None
 
     def reach(self, beam: Beam = Beam()) -> float:
         """The ground distance to the far edge of the last gate."""
         elevation = self.fixed_angle if self.mode == "ppi" else 0.0
-        return float(beam.position(edges(self.range)[-1], elevation)[0])
+        return max(1.0, float(beam.position(edges(self.range)[-1], elevation)[0]))
 
     def __repr__(self) -> str:
         return (

@@ -66,6 +66,11 @@ class Volume:
             name = f"{self.site.latitude:.3f}N{self.site.longitude:.3f}E"
             object.__setattr__(self, "radar", name)
 
+    @property
+    def identity(self) -> tuple[str, str]:
+        """What tells this radar from others: its name and, as names can repeat, its position."""
+        return self.radar, f"{self.site.longitude:.2f} {self.site.latitude:.2f}"
+
     @cached_property
     def cuts(self) -> list[list[Sweep]]:
         """The sweeps grouped by angle; split and repeated cuts share a group."""

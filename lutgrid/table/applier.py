@@ -65,6 +65,13 @@ class Applier:
             )
         self.field = self.found[0]
 
+    @property
+    def label(self) -> str:
+        """The result's name: the field's own, ODIM's for rain on a grid, or a hydrologist's."""
+        if not self.options.rain:
+            return self.name
+        return "rain_rate" if self.table.target.kind in ("basins", "points") else "RATE"
+
     def _field(self, field: Field) -> Field:
         rain, kind = self.options.rain, (self.options.kinds or {}).get(self.name, field.kind)
         if rain or (kind == "rain" and field.units == "dBZ"):

@@ -95,3 +95,15 @@ def grid_of(dataset: xr.Dataset) -> Grid:
         west, north = x[0] - steps[0] / 2, y[0] - steps[1] / 2
     extent = west, north + y.size * steps[1], west + x.size * steps[0], north
     return Grid(crs=mapping["crs_wkt"], extent=extent, resolution=(steps[0], -steps[1]))
+
+
+def same_places(first: xr.Dataset, second: xr.Dataset) -> bool:
+    """Whether two results are of the same cells, points or catchments."""
+
+    def places(dataset: xr.Dataset) -> dict[Any, Any]:
+        found = {name: index.tolist() for name, index in dataset.indexes.items() if name != "time"}
+        if GRID_MAPPING in dataset.variables:
+            found[GRID_MAPPING] = dataset.variables[GRID_MAPPING].attrs["crs_wkt"]
+        return found
+
+    return places(first) == places(second)

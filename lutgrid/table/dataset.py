@@ -76,9 +76,9 @@ def field_attributes(applier: Applier) -> dict[str, Any]:
 def outputs(found: list[Applier]) -> Iterator[Output]:
     """The variables that these appliers give. Companions of later fields bear their names."""
     table, scan, options = found[0].table, found[0].scan, found[0].options
-    taken = {"RATE" if options.rain else applier.name for applier in found}
+    taken = {applier.label for applier in found}
     for applier in found:
-        name = "RATE" if options.rain else applier.name
+        name = applier.label
         yield Output(name, field_attributes(applier), applier.values)
         companions = []
         if options.quality:
@@ -117,6 +117,8 @@ def provenance(applier: Applier) -> dict[str, Any]:
     }
     if isinstance(layout.target, Grid):
         attrs["radar_x"], attrs["radar_y"] = table.frame(site)[1]
+    if times := [time for feed in applier.feeds if feed for time in feed.sweep.times]:
+        attrs["time_coverage_start"], attrs["time_coverage_end"] = f"{min(times)}Z", f"{max(times)}Z"
     rules = options.exclude if isinstance(options.exclude, list | tuple) else [options.exclude]
     texts = {
         "input_files": ", ".join(path.replace("\\", "/").rsplit("/")[-1] for path in scan.paths),
@@ -128,21 +130,30 @@ def provenance(applier: Applier) -> dict[str, Any]:
     return attrs | {name: text for name, text in texts.items() if text}
 
 
+def lasting(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    """A result's attributes without those that hold for its own scan alone."""
+    passing = ("input_files", "notes", "time_coverage_start", "time_coverage_end", "left_out")
+    return {name: value for name, value in attrs.items() if name not in passing}
+
+
 def assemble(
     coords: xr.Coordinates,
     time: np.datetime64,
     dims: tuple[str, ...],
     variables: dict[str, tuple[Any, dict[str, Any]]],
     attrs: dict[str, Any],
+    inputs: tuple[str, ...],
 ) -> xr.Dataset:
-    """A dataset of arrays and their attributes, at one time."""
+    """A dataset of arrays and their attributes, at one time. No writer will overwrite ``inputs``."""
     mapped = {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in coords.variables else {}
     moment = xr.Variable((), np.array(time, "datetime64[ns]"), TIME, fastpath=True)
-    return xr.Dataset(
+    dataset = xr.Dataset(
         {name: xr.Variable(dims, data, own | mapped) for name, (data, own) in variables.items()},
         xr.Coordinates({**coords.variables, "time": moment}, coords.xindexes),
         attrs,
     )
+    dataset.encoding["inputs"] = inputs
+    return dataset
 
 
 def to_dataset(table: "Table", scan: Volume, options: Options) -> xr.Dataset:
@@ -157,7 +168,7 @@ def to_dataset(table: "Table", scan: Volume, options: Options) -> xr.Dataset:
         arrays = [output.values().reshape(layout.shape) for output in wanted]
     variables = {each.name: (data, each.attrs) for each, data in zip(wanted, arrays, strict=True)}
     coords = table.frame(scan.site)[0]
-    return assemble(coords, scan.time, layout.dims, variables, provenance(found[0]))
+    return assemble(coords, scan.time, layout.dims, variables, provenance(found[0]), scan.paths)
 
 
 def _flat_values(table: "Table", scan: Volume, options: Options) -> list[Array]:

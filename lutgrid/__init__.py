@@ -1,0 +1,96 @@
+"""Weather-radar scans to maps, volumes and catchment rainfall through stored lookup tables."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lutgrid.version import __version__
+
+if TYPE_CHECKING:
+    from lutgrid.errors import (
+        InputError,
+        LutgridError,
+        LutgridWarning,
+        MismatchError,
+        ReadError,
+        StoreError,
+    )
+    from lutgrid.geometry.basins import Basins
+    from lutgrid.geometry.beam import Beam
+    from lutgrid.geometry.grid import Grid
+    from lutgrid.geometry.points import Points
+    from lutgrid.geometry.section import Section
+    from lutgrid.geometry.site import Site
+    from lutgrid.io.basins import read_basins
+    from lutgrid.io.points import read_points
+    from lutgrid.io.raster import read_grid
+    from lutgrid.io.read import read
+    from lutgrid.io.registry import read_area, write_area
+    from lutgrid.io.write import write
+    from lutgrid.jobs.calls import grid, mosaic, sample
+    from lutgrid.jobs.ingest import ingest
+    from lutgrid.planner.methods import (
+        Area,
+        Barnes,
+        Bilinear,
+        Nearest,
+        Quality,
+        Reorder,
+        Sprint,
+        Window,
+    )
+    from lutgrid.planner.plan import plan
+    from lutgrid.products.accumulate import accumulate
+    from lutgrid.products.column import column
+    from lutgrid.scan.rain import ZR, RKdp
+    from lutgrid.scan.volume import Volume
+    from lutgrid.table.store import load
+    from lutgrid.table.table import Table
+
+# Each name is imported when it is first used, so that `lutgrid --help` pays for none of them.
+_HOMES = {
+    "errors": "InputError LutgridError LutgridWarning MismatchError ReadError StoreError",
+    "geometry.basins": "Basins",
+    "geometry.beam": "Beam",
+    "geometry.grid": "Grid",
+    "geometry.points": "Points",
+    "geometry.section": "Section",
+    "geometry.site": "Site",
+    "io.basins": "read_basins",
+    "io.points": "read_points",
+    "io.raster": "read_grid",
+    "io.read": "read",
+    "io.registry": "read_area write_area",
+    "io.write": "write",
+    "jobs.calls": "grid mosaic sample",
+    "jobs.ingest": "ingest",
+    "planner.methods": "Area Barnes Bilinear Nearest Quality Reorder Sprint Window",
+    "planner.plan": "plan",
+    "products.accumulate": "accumulate",
+    "products.column": "column",
+    "scan.rain": "RKdp ZR",
+    "scan.volume": "Volume",
+    "table.store": "load",
+    "table.table": "Table",
+}
+__all__ = [
+    "ZR", "Area", "Barnes", "Basins", "Beam", "Bilinear", "Grid", "InputError", "LutgridError",
+    "LutgridWarning", "MismatchError", "Nearest", "Points", "Quality", "RKdp", "ReadError",
+    "Reorder", "Section", "Site", "Sprint", "StoreError", "Table", "Volume", "Window",
+    "__version__", "accumulate", "column", "grid", "ingest", "load", "mosaic", "plan", "read",
+    "read_area", "read_basins", "read_grid", "read_points", "sample", "write", "write_area",
+]  # fmt: skip
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "testing":
+            return import_module("lutgrid.testing")
+        for home, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(import_module(f"lutgrid.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'lutgrid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

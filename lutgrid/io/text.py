@@ -1,0 +1,66 @@
+"""Text files as people save them, in whatever encoding."""
+
+import codecs
+from pathlib import Path
+
+from lutgrid.atomic import PathLike
+from lutgrid.errors import InputError, warn
+from lutgrid.limits import check_limit
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A user's file, or an error that says why not."""
+    try:
+        check_limit("bytes", Path(path).stat().st_size, str(path))
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def evident_encoding(content: bytes) -> str | None:
+    """The Unicode encoding that the bytes themselves show, if any."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def decode(content: bytes, path: PathLike, encoding: str | None) -> str:
+    """The text, with plain line ends. Bytes that are not Unicode are taken as Windows-1252."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive, not text. Save it as text (CSV).")
+    encoding = encoding or evident_encoding(content)
+    if encoding is None:
+        encoding = "cp1252"
+        warn(
+            f"{path} is not Unicode, so it is read as Windows-1252. If names look wrong, give "
+            "the code page with --encoding, or save the file as UTF-8."
+        )
+    try:
+        text = content.decode(encoding)
+    except (UnicodeDecodeError, LookupError) as error:
+        raise InputError(
+            f"{path} cannot be read as {encoding} ({error}). Give its encoding with --encoding, "
+            "or save it as UTF-8."
+        ) from error
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """A text file's content."""
+    return decode(read_bytes(path), path, encoding)

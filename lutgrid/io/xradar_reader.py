@@ -1,0 +1,132 @@
+"""An xradar DataTree, or one sweep of one."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lutgrid.arrays import Array
+from lutgrid.errors import InputError, LutgridError
+from lutgrid.io.detect import damaged
+from lutgrid.io.foreign import first_time, fixed_site, sweep_mode
+from lutgrid.io.xradar_codes import coding_of, lost_undetect, plain_values
+from lutgrid.scan.field import Field, Stored
+from lutgrid.scan.kinds import identify
+from lutgrid.scan.sweep import Sweep, check_size
+from lutgrid.scan.volume import Volume
+
+# The libraries under xradar share file handles between sweeps.
+_READING = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known of the file behind a tree. ``nyquist`` takes a sweep's number."""
+
+    engine: str = ""
+    path: str = "The scan"
+    nyquist: Callable[[int], float | None] | None = None
+    keep_alive: object = None
+
+
+def _load(origin: Origin, name: str, quantity: str, variable: xr.Variable) -> Array:
+    if lost_undetect(variable) and quantity != "reflectivity":
+        raise InputError(
+            f"{name} has lost its encoding, so its no-echo gates look like values. Give the file "
+            "or the tree as it was opened, and filter gates with exclude=."
+        )
+    try:
+        with _READING, np.errstate(all="ignore"):
+            return plain_values(origin.engine, name, quantity, variable.data)
+    except LutgridError:
+        raise
+    except Exception as error:
+        # A reader that meets broken bytes may raise anything.
+        raise damaged(origin.path, error) from error
+
+
+def _nyquist(sweep: xr.Dataset, origin: Origin) -> float | None:
+    if "nyquist_velocity" in sweep.variables:
+        values = np.ravel(sweep["nyquist_velocity"].to_numpy()).astype(float)
+        if (values := values[(values > 0) & (values < 1000)]).size:
+            return float(np.median(values))
+    return origin.nyquist(int(sweep["sweep_number"])) if origin.nyquist else None
+
+
+def _field(sweep: xr.Dataset, name: str, origin: Origin, blank: str) -> Field:
+    variable = sweep.variables[name]
+    variable = variable if variable.dims[1] == "range" else variable.T
+    labels = [str(variable.attrs.get(key) or "") for key in ("units", "standard_name")]
+    quantity = identify(name, *labels)[0]
+    coding, blanks = coding_of(origin.engine, name, quantity, variable)
+    deferred = None
+    if variable.chunks is not None:
+        whole = variable.data.rechunk(-1)
+        deferred = whole.map_blocks(partial(plain_values, origin.engine, name, quantity), dtype=float)
+    return Field.named(
+        name,
+        Stored(partial(_load, origin, name, quantity, variable), deferred),
+        coding=coding,
+        units=labels[0],
+        standard_name=labels[1],
+        nyquist=_nyquist(sweep, origin) if quantity == "velocity" else None,
+        blanks=blanks,
+        blank=blank,
+    )
+
+
+def _sweep(sweep: xr.Dataset, origin: Origin, blank: str) -> Sweep:
+    origin = replace(origin, engine=origin.engine or str(sweep.encoding.get("engine", "")))
+    azimuth, elevation = np.broadcast_arrays(sweep["azimuth"], sweep["elevation"])
+    check_size(azimuth.size, sweep.sizes["range"])
+    names = [str(n) for n, v in sweep.data_vars.items() if v.ndim == 2 and "range" in v.dims]
+    time = sweep["time"].to_numpy() if "time" in sweep.variables else np.zeros(0)
+    flags = sweep.variables.get("antenna_transition")
+    kilometres = str(sweep["range"].attrs.get("units", "")).lower().startswith("k")
+    return Sweep(
+        azimuth=azimuth,
+        elevation=elevation,
+        range=sweep["range"].to_numpy() * (1000.0 if kilometres else 1.0),
+        fields={name: _field(sweep, name, origin, blank) for name in names},
+        mode=sweep_mode(azimuth, elevation),
+        time=np.resize(time, azimuth.size).astype("M8[ms]") if time.dtype.kind == "M" else None,
+        transition=None if flags is None else flags.to_numpy() == 1,
+        ray_gates=sweep["ray_n_gates"].to_numpy() if "ray_n_gates" in sweep.variables else None,
+    )
+
+
+def from_tree(tree: xr.DataTree | xr.Dataset, blank: str, origin: Origin = Origin()) -> Volume:
+    """The volume of a tree's sweeps."""
+    root, parts = (tree, [tree]) if isinstance(tree, xr.Dataset) else _parts(tree)
+    parts = [part for part in parts if {"azimuth", "elevation", "range"} <= set(part.variables)]
+    sweeps = [_sweep(part, origin, blank) for part in parts if part["azimuth"].size > 1]
+    time = first_time(sweeps)
+    places: list[Any] = [
+        next((each[name].to_numpy() for each in (parts[0], root) if name in each.variables), 0.0)
+        for name in ("longitude", "latitude", "altitude")
+    ]
+    scalars = {
+        str(name): variable.to_numpy()[()]
+        for name, variable in root.data_vars.items()
+        if not variable.ndim and name not in ("longitude", "latitude", "altitude")
+    }
+    name = str(root.attrs.get("instrument_name", ""))
+    return Volume(
+        site=fixed_site(*places),
+        time=time,
+        sweeps=sweeps,
+        radar="" if name.lower() in ("none", "unknown") else name.strip("\0 "),
+        metadata=scalars | root.attrs,
+    )
+
+
+def _parts(tree: xr.DataTree) -> tuple[xr.Dataset, list[xr.Dataset]]:
+    parts = []
+    for node in tree.subtree:
+        parts.append(node.to_dataset(inherit=False))
+        parts[-1].encoding = dict(node.encoding)
+    return tree.root.to_dataset(), parts

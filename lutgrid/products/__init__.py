@@ -1,0 +1,1 @@
+"""Products made from tables: columns, mosaics, catchment rain, accumulations and samples."""

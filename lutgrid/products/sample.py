@@ -1,0 +1,99 @@
+"""Values at gauges and along tracks, with the gate used and how far off it is."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from lutgrid.arrays import Array
+from lutgrid.errors import warn
+from lutgrid.geometry.points import Points
+from lutgrid.planner.methods.nearest import Nearest
+from lutgrid.planner.request import Request
+from lutgrid.products.gridder import Gridder
+from lutgrid.scan.volume import Volume
+from lutgrid.table.table import Table
+
+# Seconds between a point and its gate past which the match deserves a warning.
+_FAR_IN_TIME = 900
+_COLUMNS = {
+    "sweep": ("number of the gate's sweep, from the lowest", "1"),
+    "ray": ("number of the gate's ray in its sweep", "1"),
+    "gate": ("number of the gate in its ray", "1"),
+    "azimuth": ("azimuth of the gate", "degrees"),
+    "elevation": ("elevation of the gate", "degrees"),
+    "range": ("slant range of the gate", "m"),
+    "beam_height": ("height of the gate above sea level", "m"),
+    "ground_offset": ("distance along the ground from the point to the gate", "m"),
+    "height_offset": ("height of the gate above the point", "m"),
+    "time_offset": ("seconds by which the gate is later than the point, or else the scan", "1"),
+}
+
+
+def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, Array]:
+    """The measured gate behind each row of a nearest table."""
+    source, count = table.layout.source, len(points.ids)
+    found = {key: np.full(count, np.nan) for key in _COLUMNS}
+    times = np.full(count, scan.time, "datetime64[ms]")
+    rows, columns = table.matrix.nonzero()
+    for first, lattice, cuts in zip(source.offsets, source.lattices, source.match(scan), strict=False):
+        feed, own = source.feed(lattice, cuts, name), (columns >= first) & (columns < first + lattice.size)
+        if feed is None:
+            continue
+        sweep, (ray, gate) = feed.sweep, np.divmod(columns[own] - first, lattice.shape[1])
+        gate *= source.gate_step
+        there = (gate < sweep.shape[1]) & (feed.rays is None or feed.rays.present[ray])
+        ray, gate, row = (ray if feed.rays is None else feed.rays.near[ray])[there], gate[there], rows[own][there]
+        place = scan.sweeps.index(sweep), ray, gate, sweep.azimuth[ray] % 360, sweep.elevation[ray], sweep.range[gate]
+        for key, values in zip(_COLUMNS, place, strict=False):
+            found[key][row] = values
+        if sweep.time is not None:
+            times[row] = np.where(np.isnat(sweep.time[ray]), scan.time, sweep.time[ray])
+    ground, height = source.beam.position(found["range"], found["elevation"])
+    (x, y), bearing = scan.site.to_xy(points.longitude, points.latitude), np.radians(found["azimuth"])
+    found["ground_offset"] = np.hypot(ground * np.sin(bearing) - x, ground * np.cos(bearing) - y)
+    found["beam_height"] = height + scan.site.altitude
+    if points.altitude is not None:
+        found["height_offset"] = found["beam_height"] - points.altitude
+    wanted = scan.time if points.time is None else points.time
+    found["time_offset"] = (times - wanted) / np.timedelta64(1, "s")
+    return found
+
+
+def sample_scan(gridder: Gridder, scan: Volume) -> xr.Dataset:
+    """One scan's values at the gridder's points, and the nearest gate to each."""
+    request, name = gridder.plan, gridder.options.names(scan)[0]
+    assert isinstance(request, Request) and isinstance(request.target, Points)
+    result = gridder(scan)
+    if not isinstance(request.method, Nearest):
+        gridder = replace(gridder, plan=replace(request, method=Nearest()), pinned=[])
+    found = _gates(gridder.table(scan, name), scan, request.target, name)
+    result["radar"] = "point", np.full(len(request.target.ids), scan.radar, object)
+    for key, (meaning, units) in _COLUMNS.items():
+        label = f"gate_{key}" if key in result.variables else key
+        result[label] = "point", found[key].astype(np.float32), {"long_name": meaning, "units": units}
+    return result
+
+
+def nearest_in_time(samples: Iterable[xr.Dataset], points: Points) -> Iterator[xr.Dataset]:
+    """Points with no times keep every scan's samples. Others keep the one nearest in time."""
+    if points.time is None:
+        yield from samples
+        return
+    best, least = None, np.zeros(0)
+    for sample in samples:
+        sample = sample.assign(scan_time=("point", np.full(points.shape, sample["time"].to_numpy())))
+        apart = np.abs(sample["time_offset"].to_numpy().astype(float))
+        # Of radars that scanned at about the right time, one that saw the point comes first.
+        apart += _FAR_IN_TIME * np.isnan(sample["gate"].to_numpy())
+        if best is None:
+            best, least = sample.copy(deep=True), apart
+        for name in best.data_vars:
+            np.copyto(best[name].data, sample[name].data, where=apart < least)
+        least = np.minimum(apart, least)
+    if best is None:
+        return
+    if late := int((np.abs(best["time_offset"]) > _FAR_IN_TIME).sum()):
+        warn(f"{late} points are over 15 minutes from every scan. Check that their times are UTC.")
+    yield best.assign_coords(time=("point", points.time.astype("datetime64[ns]")))
