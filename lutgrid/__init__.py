@@ -1,5 +1,6 @@
 """Weather-radar scans to maps, volumes and catchment rainfall through stored lookup tables."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -94,3 +95,8 @@ if not TYPE_CHECKING:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+# Whoever has imported xarray has paid for it already, and gets the accessor.
+if "xarray" in sys.modules:
+    import_module("lutgrid.accessor")

@@ -2,7 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
 class LutgridError(Exception):
@@ -30,8 +34,28 @@ class LutgridWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a :class:`LutgridWarning`."""
-    warnings.warn(message, LutgridWarning, stacklevel=3)
+    """Issue a :class:`LutgridWarning`, or hand it to :func:`collected_warnings`."""
+    collector = _collector.get()
+    if collector is None:
+        warnings.warn(message, LutgridWarning, stacklevel=3)
+    elif message not in collector:
+        collector.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings, for a report or to pass them between processes."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
+def reason(error: Exception) -> str:
+    """What to tell the user of an error, which may not be one of ours."""
+    return str(error) if isinstance(error, LutgridError) else f"Unexpected {error!r}."
 
 
 def unknown(what: str, value: object, choices: Iterable[str]) -> InputError:

@@ -156,7 +156,9 @@ def grid_patches(
         mesh = place(row, column)
         centre = mesh[:-1, :-1]
         with np.errstate(invalid="ignore"):
-            sides = [(side - centre).astype(np.complex64) for side in (mesh[:-1, 1:], mesh[1:, :-1])]
+            sides = [
+                (side - centre).astype(np.complex64) for side in (mesh[:-1, 1:], mesh[1:, :-1])
+            ]
             keep = centre.real**2 + centre.imag**2 <= (reach + abs(sides[0]) + abs(sides[1])) ** 2
         index = (row[:-1, None] - top) * width + (column[:-1] - columns.start)
         if mask is not None:

@@ -153,7 +153,9 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         """Rows and columns."""
         west, south, east, north = self.extent
-        return round((north - south) / self.resolution[1]), round((east - west) / self.resolution[0])
+        return round((north - south) / self.resolution[1]), round(
+            (east - west) / self.resolution[0]
+        )
 
     @property
     def x(self) -> Array:

@@ -26,7 +26,10 @@ def sweep_mode(azimuth: Array, elevation: Array) -> str:
 
 def fixed_site(longitude: Any, latitude: Any, altitude: Any) -> Site:
     """The one site of positions that may be given for each ray. A moving radar is refused."""
-    given = [np.ma.filled(np.ma.ravel(each).astype(float), np.nan) for each in (longitude, latitude, altitude)]
+    given = [
+        np.ma.filled(np.ma.ravel(each).astype(float), np.nan)
+        for each in (longitude, latitude, altitude)
+    ]
     lon, lat, alt = np.broadcast_arrays(*given)
     seen = (np.abs(lon) <= 360) & (np.abs(lat) <= 90)
     if not seen.any():

@@ -36,7 +36,10 @@ def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
             bigtiff="IF_SAFER",
             **OPTIONS,
         ) as file:
-            tags = dataset.attrs | {"time": f"{time}Z", "TIFFTAG_DATETIME": f"{time.item():%Y:%m:%d %T}"}
+            tags = dataset.attrs | {
+                "time": f"{time}Z",
+                "TIFFTAG_DATETIME": f"{time.item():%Y:%m:%d %T}",
+            }
             file.update_tags(**{name: tags[name] for name in tags if name not in ("bidx", "ns")})
             for number, (label, band) in enumerate(bands, 1):
                 file.write(band.to_numpy().astype(np.float32, copy=False), number)

@@ -47,7 +47,9 @@ def write_netcdf(path: Path, datasets: Iterable[xr.Dataset]) -> None:
                     if "time" in variable.dims:
                         file[name][number] = values[0]
                     elif not number:
-                        file[name][...] = values.astype(object) if values.dtype.kind == "U" else values
+                        file[name][...] = (
+                            values.astype(object) if values.dtype.kind == "U" else values
+                        )
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise

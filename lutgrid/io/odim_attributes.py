@@ -25,9 +25,7 @@ def set_attributes(node: Any, attrs: Mapping[str, Any]) -> None:
             node.attrs[name] = np.asarray(value, np.int64 if whole else np.float64)
 
 
-def add_group(
-    parent: Any, name: str, data: Array | None = None, **parts: Mapping[str, Any]
-) -> Any:
+def add_group(parent: Any, name: str, data: Array | None = None, **parts: Mapping[str, Any]) -> Any:
     """A group with its ``what``, ``where`` and ``how``, and perhaps an array."""
     group = parent.require_group(name)
     for part, attrs in parts.items():

@@ -18,7 +18,9 @@ from lutgrid.version import __version__
 NODATA, NO_UNDETECT = -9999.0, -8888.0
 _PRODUCTS = {"echo-top": "ETOP", "depth": "RR"}
 _CAMETHODS = {"maximum": "MAXIMUM", "distance": "AVERAGE", "quality": "QAVERAGE", "lowest": "MDE"}
-_STANDARD = r"T[HV]|DBZ[HV]|U?(ZDR|LDR|KDP|PHIDP|RHOHV)|[VW]RADD?[HV]|SQI[HV]|SNR[HV]|RATE|ACRR|HGHT"
+_STANDARD = (
+    r"T[HV]|DBZ[HV]|U?(ZDR|LDR|KDP|PHIDP|RHOHV)|[VW]RADD?[HV]|SQI[HV]|SNR[HV]|RATE|ACRR|HGHT"
+)
 _USUAL = {"reflectivity": "DBZH", "velocity": "VRADH", "unfolded": "VRADDH", "width": "WRADH"}
 _USUAL |= {"kdp": "KDP", "phase": "PHIDP"}
 _OTHER_NAMES = {"DBTH": "TH", "DBTV": "TV", "TOTAL_POWER": "TH", "DIFFERENTIAL_REFLECTIVITY": "ZDR"}
@@ -40,7 +42,13 @@ def _packed(variable: xr.DataArray, quantity: str) -> tuple[Array, dict[str, Any
     # HGHT is in kilometres in this version.
     values = variable.to_numpy().astype(np.float32) / np.float32(1000 if quantity == "HGHT" else 1)
     undetect = float(variable.attrs.get("undetect", NO_UNDETECT))
-    what = {"quantity": quantity, "gain": 1.0, "offset": 0.0, "nodata": NODATA, "undetect": undetect}
+    what = {
+        "quantity": quantity,
+        "gain": 1.0,
+        "offset": 0.0,
+        "nodata": NODATA,
+        "undetect": undetect,
+    }
     return np.where(np.isnan(values), np.float32(NODATA), values), what
 
 
@@ -72,7 +80,9 @@ def _product(level: xr.Dataset) -> dict[str, Any]:
     elif "product_parameter" in attrs:
         what["prodpar"] = attrs["product_parameter"]
     ends = [attrs.get(f"time_coverage_{end}", str(time)).rstrip("Z") for end in ("start", "end")]
-    start, end = level["time_bounds"].to_numpy() if "time_bounds" in level.coords else np.array(ends, "M8")
+    start, end = (
+        level["time_bounds"].to_numpy() if "time_bounds" in level.coords else np.array(ends, "M8")
+    )
     return what | date_and_time(start, "start") | date_and_time(end, "end")
 
 

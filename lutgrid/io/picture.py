@@ -40,7 +40,9 @@ def _draw_map(axes: Any, dataset: xr.Dataset, field: xr.DataArray) -> Any:
     )
     labels = ("longitude", "latitude") if degrees else ("x (km)", "y (km)")
     axes.set(xlabel=labels[0], ylabel=labels[1], autoscale_on=False)
-    places = (np.ravel(dataset.attrs.get(f"radar_{name}", [])) for name in ("longitude", "latitude"))
+    places = (
+        np.ravel(dataset.attrs.get(f"radar_{name}", [])) for name in ("longitude", "latitude")
+    )
     sites, period = [Site(*place) for place in zip(*places, strict=True)], x_period(crs)
     apart = round_size(min(max(east - west, north - south) * (111 if degrees else 1) / 12, 100))
 
@@ -67,7 +69,10 @@ def _draw_section(axes: Any, dataset: xr.Dataset, field: xr.DataArray) -> Any:
 def _heading(dataset: xr.Dataset) -> str:
     attrs = dataset.attrs
     time = f"{dataset['time'].to_numpy().astype('M8[s]')} UTC".replace("T", " ", 1)
-    product, angles = attrs.get("product", "section").upper(), np.ravel(attrs.get("fixed_angles", []))
+    product, angles = (
+        attrs.get("product", "section").upper(),
+        np.ravel(attrs.get("fixed_angles", [])),
+    )
     if angles.size == 1:
         product = f"{attrs.get('product', 'rhi').upper()} at {angles[0]:.1f}°"
     return literal(f"{attrs.get('radars') or attrs.get('radar', '')}   {time}   {product}")
@@ -92,7 +97,7 @@ def write_picture(path: Path, dataset: xr.Dataset) -> None:
         image = (_draw_section if section else _draw_map)(axes, dataset, field)
         label = f"{field.name} ({field.attrs.get('units') or '1'}); {LEGEND}"
         figure.colorbar(image, ax=axes, label=literal(label), shrink=0.85)
-        if len(panels) > 1 or "z" in field.coords and not section:
+        if len(panels) > 1 or ("z" in field.coords and not section):
             axes.set_title(literal(title))
     figure.suptitle(_heading(dataset))
     figure.savefig(path, format="png", dpi=120)

@@ -19,7 +19,11 @@ _NAMES = {
     "altitude": ("altitude|alt|gpsalt|gpsaltitude", "height|z|höhe|hoehe"),
     "time": ("datetime|timestamp|zeitstempel", "time|utc|zeit|uhrzeit"),
     "date": ("date|datum|day",),
-    "id": ("id|identifier", "(station|gauge|gage|site|point)s?(id|no|nr|number|code)", "code|nr|no"),
+    "id": (
+        "id|identifier",
+        "(station|gauge|gage|site|point)s?(id|no|nr|number|code)",
+        "code|nr|no",
+    ),
     "name": ("station|gauge|gage|site|point", "(station|gauge|gage|site|point)?s?name|label"),
 }
 _UNITS = r"(m|km|ft|feet|meters?|metres?|deg|degrees?|dd|utc|wgs84|a?msl|asl|[ne]|north|east)*"
@@ -51,7 +55,9 @@ def _table(text: str) -> tuple[list[str], dict[int, list[str]]]:
             if {"longitude", "latitude"} <= set(_columns(header)):
                 body = io.StringIO("\n".join(lines[first + 1 :]))
                 reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=False)
-                rows = {first + 1 + reader.line_num: [cell.strip() for cell in row] for row in reader}
+                rows = {
+                    first + 1 + reader.line_num: [cell.strip() for cell in row] for row in reader
+                }
                 return [name.strip() for name in header], {
                     number: row
                     for number, row in rows.items()

@@ -24,7 +24,9 @@ def _draw_map(axes: Any, basins: Basins, values: Array, named: Array) -> Any:
     vertices, ring, owner = basins.outlines
     codes = np.where(np.diff(ring, prepend=-1), Outline.MOVETO, Outline.LINETO)
     cuts = np.flatnonzero(np.diff(owner[ring])) + 1
-    outlines = [Outline(*each) for each in zip(np.split(vertices, cuts), np.split(codes, cuts), strict=True)]
+    outlines = [
+        Outline(*each) for each in zip(np.split(vertices, cuts), np.split(codes, cuts), strict=True)
+    ]
     order = np.argsort(-basins.area)
     shapes = PathCollection(
         [outlines[number] for number in order],
@@ -36,7 +38,11 @@ def _draw_map(axes: Any, basins: Basins, values: Array, named: Array) -> Any:
     shapes.set_clim(0, max(np.nan_to_num(values).max(), 0.1))
     axes.add_collection(shapes)
     axes.autoscale_view()
-    axes.set(xlabel="longitude", ylabel="latitude", aspect=1 / math.cos(math.radians(vertices[:, 1].mean())))
+    axes.set(
+        xlabel="longitude",
+        ylabel="latitude",
+        aspect=1 / math.cos(math.radians(vertices[:, 1].mean())),
+    )
     box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
     for number in named:
         place = basins.centres[0][number], basins.centres[1][number]
@@ -53,19 +59,25 @@ def write_rain_picture(path: Path, datasets: Iterable[xr.Dataset], basins: Basin
         rows.append(dataset["depth" if depth else "rain_rate"].to_numpy())
     values, when = np.array(rows), np.array(times)
     seen = np.isfinite(values).sum(axis=0)
-    summary = np.where(seen, np.nansum(values, axis=0) / (1 if depth else np.maximum(seen, 1)), np.nan)
+    summary = np.where(
+        seen, np.nansum(values, axis=0) / (1 if depth else np.maximum(seen, 1)), np.nan
+    )
     wettest = np.argsort(-summary)[:_HYETOGRAPHS]
     figure = Figure(figsize=(13, 7), layout="constrained")
     layout = figure.add_gridspec(wettest.size, 2)
     axes = figure.add_subplot(layout[:, 0])
-    shapes = _draw_map(axes, basins, summary, np.arange(summary.size) if summary.size <= 30 else wettest)
+    shapes = _draw_map(
+        axes, basins, summary, np.arange(summary.size) if summary.size <= 30 else wettest
+    )
     label = "total depth (mm)" if depth else "mean rain rate (mm/h)"
     figure.colorbar(shapes, ax=axes, label=f"{label}; {LEGEND}", shrink=0.8)
     margin = max(np.ptp(when) / 20, np.timedelta64(5, "m"))
     for row, number in enumerate(wettest):
         axes = figure.add_subplot(layout[row, 1])
         if depth:
-            axes.bar(when[:, 0], values[:, number], when[:, 1] - when[:, 0], align="edge", edgecolor="w")
+            axes.bar(
+                when[:, 0], values[:, number], when[:, 1] - when[:, 0], align="edge", edgecolor="w"
+            )
         else:
             axes.plot(when, values[:, number], ".-")
         axes.set_title(f"catchment {literal(basins.ids[number])}", fontsize=9, loc="left")

@@ -29,8 +29,14 @@ def _scalars(metadata: Mapping[str, Any]) -> dict[str, Any]:
     kept = {}
     for name, given in metadata.items():
         value = plain(given)
-        usable = isinstance(value, int | float) or (isinstance(value, str) and value not in ("", "None"))
-        if usable and re.fullmatch(r"[A-Za-z]\w*", name) and not _NOT_PASSED.fullmatch(name.lower()):
+        usable = isinstance(value, int | float) or (
+            isinstance(value, str) and value not in ("", "None")
+        )
+        if (
+            usable
+            and re.fullmatch(r"[A-Za-z]\w*", name)
+            and not _NOT_PASSED.fullmatch(name.lower())
+        ):
             odd = isinstance(value, bool) or (isinstance(value, float) and not np.isfinite(value))
             kept[name] = str(value) if odd else value
     return kept

@@ -66,13 +66,17 @@ def read_area(name: str, registry: PathLike | None = None) -> Grid:
             f"The area {name!r} in {areas} is incomplete or wrong ({error}). It needs pcs, xsize, "
             "ysize, a scale and an extent of four numbers."
         ) from error
-    projdef = " ".join(_entry(projections, "projection", projection).findtext("projdef", "").split())
+    projdef = " ".join(
+        _entry(projections, "projection", projection).findtext("projdef", "").split()
+    )
     # As in RAVE, the north-west corner and the sizes decide where an extent disagrees.
     extent = west, north - rows * dy, west + columns * dx, north
     return Grid(crs=projdef, extent=extent, resolution=(dx, dy))
 
 
-def _add(parent: ElementTree.Element, tag: str, text: str = "", **attrs: str) -> ElementTree.Element:
+def _add(
+    parent: ElementTree.Element, tag: str, text: str = "", **attrs: str
+) -> ElementTree.Element:
     child = ElementTree.SubElement(parent, tag, attrs)
     child.text = text
     return child
@@ -95,7 +99,11 @@ def write_area(name: str, grid: Grid, registry: PathLike, *, description: str = 
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         projdef = grid.crs.srs if grid.crs.srs.startswith("+") else grid.crs.to_proj4()
     projdef, known = projdef.replace(" +type=crs", ""), _by_id(projections, "projection")
-    same = [key for key, each in known.items() if each.findtext("projdef", "").split() == projdef.split()]
+    same = [
+        key
+        for key, each in known.items()
+        if each.findtext("projdef", "").split() == projdef.split()
+    ]
     projection = same[0] if same else name
     if not same:
         while projection in known:

@@ -22,7 +22,9 @@ def with_time_axis(dataset: xr.Dataset) -> xr.Dataset:
     """A result as one step of a series."""
     step = dataset.expand_dims("time")
     if "time_bounds" in step.coords:
-        step = step.assign_coords(time_bounds=step["time_bounds"].variable.set_dims(["time", "bounds"]))
+        step = step.assign_coords(
+            time_bounds=step["time_bounds"].variable.set_dims(["time", "bounds"])
+        )
     step.attrs = lasting(dataset.attrs)
     return step
 

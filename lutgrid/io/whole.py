@@ -19,8 +19,12 @@ def _uf(content: bytes) -> bool:
     """Each record gives its length in words, between optional Fortran record markers."""
     marker, place = content.index(b"UF"), 0
     order = ">" if content[marker + 4] == 0 else "<"
-    while content[place + marker : place + marker + 2] == b"UF" and place + marker + 4 <= len(content):
-        place += 2 * marker + 2 * max(2, struct.unpack_from(f"{order}H", content, place + marker + 2)[0])
+    while content[place + marker : place + marker + 2] == b"UF" and place + marker + 4 <= len(
+        content
+    ):
+        place += 2 * marker + 2 * max(
+            2, struct.unpack_from(f"{order}H", content, place + marker + 2)[0]
+        )
     return place <= len(content) and not content[place:].strip(b"\0")
 
 

@@ -44,8 +44,12 @@ def require_not_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
     if not output.exists():
         return
     for given in map(Path, inputs):
-        if given.exists() and (output.samefile(given) or output.resolve() in given.resolve().parents):
-            raise InputError(f"The output {path} would overwrite the input {given}. Choose another.")
+        if given.exists() and (
+            output.samefile(given) or output.resolve() in given.resolve().parents
+        ):
+            raise InputError(
+                f"The output {path} would overwrite the input {given}. Choose another."
+            )
 
 
 def _guarded(datasets: Iterable[xr.Dataset], path: PathLike) -> Iterator[xr.Dataset]:

@@ -59,7 +59,9 @@ def coding_of(engine: str, name: str, quantity: str, variable: Any) -> tuple[Cod
         return tuple(offset + gain * code for code in codes if scaled or np.isnan(code))
 
     tolerance = abs(gain) / 4 if gain != 1 else 1e-6
-    coding = Coding(no_echo=decoded(no_echo), not_measured=decoded(not_measured), tolerance=tolerance)
+    coding = Coding(
+        no_echo=decoded(no_echo), not_measured=decoded(not_measured), tolerance=tolerance
+    )
     return coding, decoded(blanks)
 
 

@@ -8,9 +8,11 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import xradar
 
 from lutgrid.atomic import remove
+from lutgrid.io.hdf5 import Attributes
 from lutgrid.io.whole import require_whole
 from lutgrid.io.xradar_reader import Origin, from_tree
 from lutgrid.scan.volume import Volume
@@ -60,7 +62,21 @@ def _uf_nyquist(path: str) -> Callable[[int], float]:
     return nyquist
 
 
-_NYQUIST = {"nexradlevel2": _nexrad_nyquist, "iris": _iris_nyquist, "uf": _uf_nyquist}
+def _gamic_nyquist(path: str) -> Callable[[int], float]:
+    def nyquist(number: int) -> float:
+        with h5py.File(path) as file:
+            how = Attributes(file[f"scan{number}"], "how").own()
+        return float(how["PRF"] * how["radar_wave_length"] / 4 * (how["unfolding"] + 1))
+
+    return nyquist
+
+
+_NYQUIST = {
+    "gamic": _gamic_nyquist,
+    "iris": _iris_nyquist,
+    "nexradlevel2": _nexrad_nyquist,
+    "uf": _uf_nyquist,
+}
 
 
 def _if_there(nyquist: Callable[[int], float], number: int) -> float | None:

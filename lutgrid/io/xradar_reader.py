@@ -66,7 +66,9 @@ def _field(sweep: xr.Dataset, name: str, origin: Origin, blank: str) -> Field:
     deferred = None
     if variable.chunks is not None:
         whole = variable.data.rechunk(-1)
-        deferred = whole.map_blocks(partial(plain_values, origin.engine, name, quantity), dtype=float)
+        deferred = whole.map_blocks(
+            partial(plain_values, origin.engine, name, quantity), dtype=float
+        )
     return Field.named(
         name,
         Stored(partial(_load, origin, name, quantity, variable), deferred),

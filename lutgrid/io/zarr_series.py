@@ -35,7 +35,9 @@ def _create(path: Path, step: xr.Dataset) -> Any:
     root = zarr.open_group(str(path), mode="w", zarr_format=3, attributes=attrs)
     for name, variable in stored_variables(step).items():
         text, timed = variable.dtype.kind in "OU", "time" in variable.dims
-        chunks = [size if axis >= variable.ndim - 2 else 1 for axis, size in enumerate(variable.shape)]
+        chunks = [
+            size if axis >= variable.ndim - 2 else 1 for axis, size in enumerate(variable.shape)
+        ]
         if timed and variable.size <= 4096:
             chunks[0] = 256
         array = root.create_array(
@@ -66,9 +68,13 @@ def require_series(path: Path) -> None:
         return
     attrs = zarr.open_group(str(path), mode="r").attrs if (path / "zarr.json").exists() else {}
     if _MARK not in attrs:
-        raise StoreError(f"{path} is there already and is not a lutgrid series. Choose another path.")
+        raise StoreError(
+            f"{path} is there already and is not a lutgrid series. Choose another path."
+        )
     if attrs[_MARK] != SERIES_VERSION:
-        raise StoreError(f"{path} has series version {attrs[_MARK]}. Upgrade lutgrid to write to it.")
+        raise StoreError(
+            f"{path} has series version {attrs[_MARK]}. Upgrade lutgrid to write to it."
+        )
 
 
 def write_zarr(path: Path, steps: Iterable[xr.Dataset]) -> None:

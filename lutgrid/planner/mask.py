@@ -24,7 +24,9 @@ def _rasterised(polygons: Basins, grid: Grid, site: Site) -> Array:
 
     def project(lonlat: Array) -> Array:
         east, north = from_lonlat(crs, *lonlat.T)
-        return np.column_stack([x.mean() + wrap(east - x.mean(), period) if period else east, north])
+        return np.column_stack(
+            [x.mean() + wrap(east - x.mean(), period) if period else east, north]
+        )
 
     kept = np.zeros(grid.shape, bool)
     for polygon in shapely.transform(polygons.polygons, project):

@@ -48,7 +48,11 @@ def _crossed(first: Array, last: Array) -> tuple[Array, Array, Array]:
     """From interval numbers at an edge's two ends: its crossings, and each one's edge and bound."""
     counts = np.abs(last - first)
     edge, place = runs(counts)
-    return counts, edge, np.where((last > first)[edge], first[edge] + 1 + place, first[edge] - place)
+    return (
+        counts,
+        edge,
+        np.where((last > first)[edge], first[edge] + 1 + place, first[edge] - place),
+    )
 
 
 def _at_rays(edges: Edges, polar: Polar) -> Edges:

@@ -43,7 +43,9 @@ def table_for(
 ) -> Table:
     """The table, through a cache's folder, the default cache (True) or none (False)."""
     if cache is not False:
-        build = partial(plan_into, request=request, source=source, threads=threads, progress=progress)
+        build = partial(
+            plan_into, request=request, source=source, threads=threads, progress=progress
+        )
         return Cache(None if cache is True else cache).table(request.key(source), source, build)
     planner = Planner(request, source, thread_count(threads), progress)
     shapes = planner.layout.factor_shapes

@@ -31,10 +31,6 @@ Progress = Callable[[int, int], None]
 Task = Callable[[], Rows]
 
 
-class OutOfReachError(InputError):
-    """The radar reaches no cell of the grid."""
-
-
 class Planner:
     """Plans one table. ``layout`` is known at once, and :meth:`factors` does the work."""
 
@@ -68,10 +64,10 @@ class Planner:
         self._patches = list(grid_patches(grid, site, reach, mask=mask, crop=crop))
         return grid.part(*crop) if self.request.crop else grid
 
-    def _out_of_reach(self) -> OutOfReachError:
+    def _out_of_reach(self) -> InputError:
         reach = max(plane.bounds[-1] for plane in self.planes)
         levels = " Heights are metres above sea level." if self.request.heights else ""
-        return OutOfReachError(
+        return InputError(
             f"The radar at {self.source.site}, with a range of {reach / 1000:.0f} km, does not "
             f"reach any cell of {self.request.target!r}. Check the extent, the CRS and the site. "
             f"{UNITS_HINT}{levels}"
@@ -103,7 +99,7 @@ class Planner:
             if self.progress is not None:
                 self.progress(self._rows, total)
             yield part
-        if before == self._weights == 0 and isinstance(self.request.target, Grid):
+        if before == self._weights and isinstance(self.request.target, Grid):
             raise self._out_of_reach()
 
     def _levels(self) -> Iterator[Array]:

@@ -47,7 +47,9 @@ class Polar:
         """The sweep laid on the ground through a beam, or with none in its own slant ranges."""
         radii, bounds = lattice.ranges, edges(lattice.ranges)
         if beam is not None:
-            radii, bounds = (beam.position(each, lattice.fixed_angle)[0] for each in (radii, bounds))
+            radii, bounds = (
+                beam.position(each, lattice.fixed_angle)[0] for each in (radii, bounds)
+            )
         length = float(np.median(np.diff(lattice.ranges)))
         first, count = float(lattice.angles[0]), lattice.angles.size
         return cls(first, lattice.step, count, radii, np.maximum(bounds, 0), length)

@@ -11,6 +11,9 @@ from lutgrid.planner.polar import Polar, pairs, shares
 from lutgrid.scan.normalise import WIDEST_GAP
 from lutgrid.table.source import Source
 
+# Degrees between two RHIs past which nothing between them counts as scanned.
+_WIDEST_WEDGE = 30.5
+
 
 @dataclass(frozen=True)
 class Voxels:
@@ -48,7 +51,7 @@ class Space:
     def _widest(self) -> float:
         """The widest gap between two RHIs that lies within the scanned sector."""
         gaps = np.sort(np.diff(self._fixed, append=self._fixed[0] + 360))
-        return min(WIDEST_GAP * float(gaps[-2]), 179.0)
+        return min(WIDEST_GAP * float(gaps[-2]), _WIDEST_WEDGE)
 
     def _onto_beams(self, distance: Array, height: Array) -> Array:
         beam = self.source.beam

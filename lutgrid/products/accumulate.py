@@ -17,7 +17,9 @@ _SECOND = np.timedelta64(1, "s")
 
 
 def _rate_name(dataset: xr.Dataset) -> str:
-    names = [name for name, each in dataset.data_vars.items() if each.attrs.get("units") == "mm h-1"]
+    names = [
+        name for name, each in dataset.data_vars.items() if each.attrs.get("units") == "mm h-1"
+    ]
     if len(names) != 1:
         raise InputError("Accumulation needs one rain rate a result. Apply the table with rain=.")
     return str(names[0])
@@ -34,7 +36,10 @@ class _Interval:
     def add(self, first: np.datetime64, last: np.datetime64, before: Array, after: Array) -> None:
         """Take in this interval's part of the straight line between two scans."""
         start, end = max(first, self.start), min(last, self.end)
-        seconds, middle = (end - start) / _SECOND, ((start - first) + (end - first)) / (last - first) / 2
+        seconds, middle = (
+            (end - start) / _SECOND,
+            ((start - first) + (end - first)) / (last - first) / 2,
+        )
         mean = before + (after - before) * middle
         measured = ~np.isnan(mean[0])
         self.sums += np.where(measured, mean, 0) * seconds

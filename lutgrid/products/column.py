@@ -90,7 +90,12 @@ class Column:
 
 def _renamed(attrs: dict[str, Any], meaning: str, units: str) -> dict[str, Any]:
     kept = {name: value for name, value in attrs.items() if name != "standard_name"}
-    return kept | {"long_name": meaning, "units": units, "kind": "linear", "undetect": np.float32(0)}
+    return kept | {
+        "long_name": meaning,
+        "units": units,
+        "kind": "linear",
+        "undetect": np.float32(0),
+    }
 
 
 def column(

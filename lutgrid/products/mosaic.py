@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.arrays import Array
-from lutgrid.errors import InputError, LutgridError, require_choice, warn
+from lutgrid.errors import InputError, MismatchError, ReadError, require_choice, warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.planner.request import Request
@@ -39,8 +39,14 @@ class Mosaic:
     ) -> None:
         require_choice("mosaic rule", rule, RULES)
         request, options = gridder.plan, gridder.options
-        if not isinstance(request, Request) or not request.anchored or request.target.kind not in ("grid", "basins"):
-            raise InputError("A mosaic needs catchments or a grid with a CRS, and plans its own tables.")
+        if (
+            not isinstance(request, Request)
+            or not request.anchored
+            or request.target.kind not in ("grid", "basins")
+        ):
+            raise InputError(
+                "A mosaic needs catchments or a grid with a CRS, and plans its own tables."
+            )
         self.rule, self.max_age, self.expected = rule, max_age, tuple(expected)
         self.target, self.pieces = request.target, None
         self.heights = None if gridder.column else request.heights
@@ -53,7 +59,9 @@ class Mosaic:
             request = replace(request, crop=True)
         self.gridder = replace(gridder, plan=request, options=options)
 
-    def _current(self, scans: Sequence[Volume], time: np.datetime64) -> tuple[list[Volume], list[str]]:
+    def _current(
+        self, scans: Sequence[Volume], time: np.datetime64
+    ) -> tuple[list[Volume], list[str]]:
         """Each radar's scan that is nearest the time, by radar name, and what is left out."""
         nearest: dict[tuple[str, str], Volume] = {}
         for scan in sorted(scans, key=lambda scan: (abs(scan.time - time), scan.time)):
@@ -73,7 +81,7 @@ class Mosaic:
             try:
                 tables = self.gridder.tables(scan)
                 parts.append(_Part(scan, next(iter(tables)), self.gridder.apply(scan, tables)))
-            except LutgridError as error:
+            except (InputError, MismatchError, ReadError) as error:
                 left.append(f"{scan.radar} cannot be used: {str(error).rstrip('.')}")
         return parts
 
@@ -92,7 +100,9 @@ class Mosaic:
             layer = places.distance[: values.size]
         elif self.rule == "lowest":
             beams = places.sweep_height if part.table.layout.staged else places.height
-            beams = beams.reshape(-1, *part.table.target.shape) + np.float32(part.scan.site.altitude)
+            beams = beams.reshape(-1, *part.table.target.shape) + np.float32(
+                part.scan.site.altitude
+            )
             layer = np.broadcast_to(np.fmin.reduce(beams, axis=0), values.shape)
         elif self.rule == "quality":
             layer = _companion(part.result, str(field.name), "QIND")
@@ -100,7 +110,9 @@ class Mosaic:
         return Share(self._window(part), values, claims, dict(field.attrs))
 
     def _variables(self, parts: list[_Part]) -> dict[str, tuple[Array, dict[str, Any]]]:
-        fields = [[each for each in p.result.data_vars.values() if "kind" in each.attrs] for p in parts]
+        fields = [
+            [each for each in p.result.data_vars.values() if "kind" in each.attrs] for p in parts
+        ]
         shape = (self.pieces.pieces if self.pieces else self.target).shape
         shape = shape if self.heights is None else (len(self.heights), *shape)
         variables: dict[str, tuple[Array, dict[str, Any]]] = {}

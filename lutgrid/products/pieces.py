@@ -38,7 +38,10 @@ class Pieces:
             shapes, owner, low, high = shapes[~small], owner[~small], low[~small], high[~small]
             longer = np.arange(2) == (high - low).argmax(axis=1)[:, None]
             middle = (low + high) // 2
-            halves = [(low - 1, np.where(longer, middle, high + 1)), (np.where(longer, middle, low - 1), high + 1)]
+            halves = [
+                (low - 1, np.where(longer, middle, high + 1)),
+                (np.where(longer, middle, low - 1), high + 1),
+            ]
             boxes = np.concatenate([shapely.box(*(a * size).T, *(b * size).T) for a, b in halves])
             shapes, part = shapely.get_parts(
                 shapely.intersection(np.tile(shapes, 2), boxes), return_index=True
@@ -57,4 +60,6 @@ class Pieces:
             np.bincount(self.owner, each) for each in (np.nan_to_num(values) * seen, seen, area)
         )
         with np.errstate(invalid="ignore"):
-            return (total / measured).astype(np.float32), (measured / whole).round(5).astype(np.float32)
+            return (total / measured).astype(np.float32), (measured / whole).round(5).astype(
+                np.float32
+            )

@@ -37,21 +37,40 @@ def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, A
     found = {key: np.full(count, np.nan) for key in _COLUMNS}
     times = np.full(count, scan.time, "datetime64[ms]")
     rows, columns = table.matrix.nonzero()
-    for first, lattice, cuts in zip(source.offsets, source.lattices, source.match(scan), strict=False):
-        feed, own = source.feed(lattice, cuts, name), (columns >= first) & (columns < first + lattice.size)
+    for first, lattice, cuts in zip(
+        source.offsets, source.lattices, source.match(scan), strict=False
+    ):
+        feed, own = (
+            source.feed(lattice, cuts, name),
+            (columns >= first) & (columns < first + lattice.size),
+        )
         if feed is None:
             continue
         sweep, (ray, gate) = feed.sweep, np.divmod(columns[own] - first, lattice.shape[1])
         gate *= source.gate_step
         there = (gate < sweep.shape[1]) & (feed.rays is None or feed.rays.present[ray])
-        ray, gate, row = (ray if feed.rays is None else feed.rays.near[ray])[there], gate[there], rows[own][there]
-        place = scan.sweeps.index(sweep), ray, gate, sweep.azimuth[ray] % 360, sweep.elevation[ray], sweep.range[gate]
+        ray, gate, row = (
+            (ray if feed.rays is None else feed.rays.near[ray])[there],
+            gate[there],
+            rows[own][there],
+        )
+        place = (
+            scan.sweeps.index(sweep),
+            ray,
+            gate,
+            sweep.azimuth[ray] % 360,
+            sweep.elevation[ray],
+            sweep.range[gate],
+        )
         for key, values in zip(_COLUMNS, place, strict=False):
             found[key][row] = values
         if sweep.time is not None:
             times[row] = np.where(np.isnat(sweep.time[ray]), scan.time, sweep.time[ray])
     ground, height = source.beam.position(found["range"], found["elevation"])
-    (x, y), bearing = scan.site.to_xy(points.longitude, points.latitude), np.radians(found["azimuth"])
+    (x, y), bearing = (
+        scan.site.to_xy(points.longitude, points.latitude),
+        np.radians(found["azimuth"]),
+    )
     found["ground_offset"] = np.hypot(ground * np.sin(bearing) - x, ground * np.cos(bearing) - y)
     found["beam_height"] = height + scan.site.altitude
     if points.altitude is not None:
@@ -72,7 +91,11 @@ def sample_scan(gridder: Gridder, scan: Volume) -> xr.Dataset:
     result["radar"] = "point", np.full(len(request.target.ids), scan.radar, object)
     for key, (meaning, units) in _COLUMNS.items():
         label = f"gate_{key}" if key in result.variables else key
-        result[label] = "point", found[key].astype(np.float32), {"long_name": meaning, "units": units}
+        result[label] = (
+            "point",
+            found[key].astype(np.float32),
+            {"long_name": meaning, "units": units},
+        )
     return result
 
 
@@ -83,7 +106,9 @@ def nearest_in_time(samples: Iterable[xr.Dataset], points: Points) -> Iterator[x
         return
     best, least = None, np.zeros(0)
     for sample in samples:
-        sample = sample.assign(scan_time=("point", np.full(points.shape, sample["time"].to_numpy())))
+        sample = sample.assign(
+            scan_time=("point", np.full(points.shape, sample["time"].to_numpy()))
+        )
         apart = np.abs(sample["time_offset"].to_numpy().astype(float))
         # Of radars that scanned at about the right time, one that saw the point comes first.
         apart += _FAR_IN_TIME * np.isnan(sample["gate"].to_numpy())

@@ -21,7 +21,9 @@ def as_duration(what: str, value: Duration) -> np.timedelta64:
         if match := re.fullmatch(rf"(\d+\.?\d*)\s*({unit})", str(value).strip().lower()):
             seconds = float(match[1]) * length
     if not 1 <= seconds < 1e10:
-        raise InputError(f"{what} is {value!r}, but must be a duration such as 30s, 5min, 1h or 1d.")
+        raise InputError(
+            f"{what} is {value!r}, but must be a duration such as 30s, 5min, 1h or 1d."
+        )
     return np.timedelta64(round(seconds), "s")
 
 

@@ -140,6 +140,9 @@ class Field:
         if fold is None and self.quantity == "phase":
             turn = 2 * math.pi if self.units.lower().startswith("rad") else 360.0
             fold = (-turn / 2, turn / 2) if least < -turn / 100 else (0.0, turn)
+            # One-byte IRIS phase fills half a turn, and wraps there.
+            if abs(least) < turn / 100 and turn * 0.49 < most < turn * 0.5001:
+                fold = (0.0, turn / 2)
         if fold is None:
             return None
         slack = (fold[1] - fold[0]) / 25

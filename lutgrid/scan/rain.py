@@ -40,7 +40,9 @@ class ZR:
         require_positive("b of Z = a R^b", self.b)
         cap = np.inf if self.cap is None else self.cap
         if not cap > (-np.inf if self.threshold is None else self.threshold):
-            raise InputError(f"The cap ({self.cap}) must be above the threshold ({self.threshold}).")
+            raise InputError(
+                f"The cap ({self.cap}) must be above the threshold ({self.threshold})."
+            )
 
     @classmethod
     def preset(cls, name: str, *, cap: float | None = None, threshold: float | None = None) -> "ZR":

@@ -12,7 +12,24 @@ from lutgrid.scan.sweep import Sweep
 DWELL = 0.3
 # A ray this many degrees off the fixed angle was taken on the way to it.
 STRAY = 1.0
-_USUAL_COUNTS = (360, 720, 180, 240, 400, 420, 450, 480, 512, 600, 900, 1024, 1200, 1440, 1800, 3600)
+_USUAL_COUNTS = (
+    360,
+    720,
+    180,
+    240,
+    400,
+    420,
+    450,
+    480,
+    512,
+    600,
+    900,
+    1024,
+    1200,
+    1440,
+    1800,
+    3600,
+)
 
 
 @dataclass(frozen=True)

@@ -20,22 +20,28 @@ SAME_AZIMUTH = 0.3
 
 def same_angle(mode: str, first: float, second: float) -> bool:
     """Whether two fixed angles differ by no more than an antenna's ordinary jitter."""
-    return abs((first - second + 180) % 360 - 180) <= (SAME_ANGLE if mode == "ppi" else SAME_AZIMUTH)
+    return abs((first - second + 180) % 360 - 180) <= (
+        SAME_ANGLE if mode == "ppi" else SAME_AZIMUTH
+    )
 
 
 def _by_angle(sweeps: Sequence[Sweep]) -> list[list[Sweep]]:
     groups: list[list[Sweep]] = []
     for sweep in sorted(sweeps, key=lambda sweep: (sweep.mode, sweep.fixed_angle)):
         first = groups[-1][0] if groups else None
-        if first and first.mode == sweep.mode and same_angle(
-            sweep.mode, first.fixed_angle, sweep.fixed_angle
+        if (
+            first
+            and first.mode == sweep.mode
+            and same_angle(sweep.mode, first.fixed_angle, sweep.fixed_angle)
         ):
             groups[-1].append(sweep)
         else:
             groups.append([sweep])
     never = np.datetime64("9999-01-01", "ms")
     return [
-        sorted(group, key=lambda cut: (never if cut.start is None else cut.start, sweeps.index(cut)))
+        sorted(
+            group, key=lambda cut: (never if cut.start is None else cut.start, sweeps.index(cut))
+        )
         for group in groups
     ]
 
@@ -169,7 +175,9 @@ def merge(parts: Sequence[Volume]) -> Volume:
     first = min(parts, key=lambda part: part.time)
     sweeps: list[Sweep] = []
     for part in parts:
-        if part.site.distance_to(first.site) > 100 or part.time - first.time > np.timedelta64(15, "m"):
+        if part.site.distance_to(first.site) > 100 or part.time - first.time > np.timedelta64(
+            15, "m"
+        ):
             raise InputError(
                 f"{part.radar} at {part.time} and {first.radar} at {first.time} are not parts of "
                 "one volume, which has one site and lasts under 15 minutes. Read them apart."

@@ -123,7 +123,9 @@ class Applier:
     def inputs(self) -> list[Input | None]:
         """Each lattice's part of the operand."""
         pairs = enumerate(zip(self.feeds, self.fields, strict=True))
-        return [self._input(n, feed, field) if feed and field else None for n, (feed, field) in pairs]
+        return [
+            self._input(n, feed, field) if feed and field else None for n, (feed, field) in pairs
+        ]
 
     @cached_property
     def _first(self) -> Stage:

@@ -32,7 +32,11 @@ def _sweep(lattice: Lattice, gate_step: int, field: Field, angles: Any) -> Sweep
     held = np.array(lattice.fixed_angle)
     azimuth, elevation = (moving, held) if lattice.mode == "ppi" else (held, moving)
     return Sweep(
-        azimuth=azimuth, elevation=elevation, range=ranges, fields={"values": field}, mode=lattice.mode
+        azimuth=azimuth,
+        elevation=elevation,
+        range=ranges,
+        fields={"values": field},
+        mode=lattice.mode,
     )
 
 

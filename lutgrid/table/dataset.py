@@ -118,7 +118,10 @@ def provenance(applier: Applier) -> dict[str, Any]:
     if isinstance(layout.target, Grid):
         attrs["radar_x"], attrs["radar_y"] = table.frame(site)[1]
     if times := [time for feed in applier.feeds if feed for time in feed.sweep.times]:
-        attrs["time_coverage_start"], attrs["time_coverage_end"] = f"{min(times)}Z", f"{max(times)}Z"
+        attrs["time_coverage_start"], attrs["time_coverage_end"] = (
+            f"{min(times)}Z",
+            f"{max(times)}Z",
+        )
     rules = options.exclude if isinstance(options.exclude, list | tuple) else [options.exclude]
     texts = {
         "input_files": ", ".join(path.replace("\\", "/").rsplit("/")[-1] for path in scan.paths),

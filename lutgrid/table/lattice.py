@@ -82,7 +82,9 @@ class Lattice:
         if abs(mine - theirs) > 1e-6 * mine:
             return f"the scan's gate spacing is {theirs:g} m and the table's {mine:g} m"
         if abs(ranges[0] - self.ranges[0]) > GATE_TOLERANCE * mine:
-            return f"the scan's first gate is at {ranges[0]:g} m, the table's at {self.ranges[0]:g} m"
+            return (
+                f"the scan's first gate is at {ranges[0]:g} m, the table's at {self.ranges[0]:g} m"
+            )
         return f"the scan's gate spacing is uneven, with gates up to {off:.0f} m from the table's"
 
     def ray_difference(self, step: float) -> str | None:

@@ -43,7 +43,9 @@ class Layout:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of a result."""
-        return self.target.shape if self.heights is None else (len(self.heights), *self.target.shape)
+        return (
+            self.target.shape if self.heights is None else (len(self.heights), *self.target.shape)
+        )
 
     @property
     def dims(self) -> tuple[str, ...]:

@@ -1,10 +1,10 @@
 """A table as a zarr store. docs/table-format.md describes the format."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import zarr
@@ -21,6 +21,7 @@ from lutgrid.table.weights import Rows, Weights, batched
 from lutgrid.threads import run_all, thread_count
 from lutgrid.version import __version__
 
+T = TypeVar("T")
 FORMAT = "lutgrid-table"
 VERSION = 1
 CHUNK = 1 << 20
@@ -169,15 +170,25 @@ def _segments(group: Any, number: int, shape: tuple[int, int], sums: Checksum) -
         raise ValueError("it has weights that belong to no row")
 
 
-def load(path: PathLike) -> Table:
-    """Read a table from a path or a URL. One that is damaged or too new is refused."""
+def _read(path: PathLike, take: Callable[[Iterator[Rows], int], T]) -> tuple[Layout, list[T], str]:
+    """Hand each factor's rows and its number of columns to ``take``, and then check the sum."""
     with _damage(path):
         root, attrs = _open(path)
         layout, checksum = Layout.restore(attrs["layout"]), Checksum()
         factors = [
-            Weights.assemble(_segments(root[f"factor{number}"], number, shape, checksum), shape[1])
+            take(_segments(root[f"factor{number}"], number, shape, checksum), shape[1])
             for number, shape in enumerate(layout.factor_shapes)
         ]
         if checksum.total(attrs["layout"]) != attrs["checksum"]:
             raise ValueError("its checksum does not match")
-    return Table(layout, factors, attrs["checksum"])
+    return layout, factors, attrs["checksum"]
+
+
+def load(path: PathLike) -> Table:
+    """Read a table from a path or a URL. One that is damaged or too new is refused."""
+    return Table(*_read(path, Weights.assemble))
+
+
+def verify(path: PathLike) -> None:
+    """Refuse what :func:`load` would, without holding the table."""
+    _read(path, lambda parts, _: sum(1 for _ in parts))

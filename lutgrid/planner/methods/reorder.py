@@ -34,7 +34,9 @@ class Reorder(DistanceMethod):
     name = "reorder"
 
     def __post_init__(self) -> None:
-        require_choice("weighting", self.weighting, ("cressman", "exponential", "uniform", "closest"))
+        require_choice(
+            "weighting", self.weighting, ("cressman", "exponential", "uniform", "closest")
+        )
         for name, value in self.__dict__.items():
             if name.endswith("radius") and value is not None:
                 require_positive(name, value)

@@ -55,7 +55,9 @@ class Window(Method):
         rays = np.minimum(np.floor(place + reach).astype(int) - first + 1, polar.count)
         cell, ray = runs(rays)
         ray += first[cell]
-        aside = (diameter[cell] * np.sin(((ray - place[cell]) * (step / 2)).astype(np.float32))) ** 2
+        aside = (
+            diameter[cell] * np.sin(((ray - place[cell]) * (step / 2)).astype(np.float32))
+        ) ** 2
 
         # The gates of each such ray.
         radius, along = radius[cell], along[cell]

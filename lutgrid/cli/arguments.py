@@ -1,0 +1,52 @@
+"""From the options that were given to recipes, runtimes and workers."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lutgrid.errors import InputError, require_positive
+
+if TYPE_CHECKING:
+    from lutgrid.jobs.job import Runtime
+    from lutgrid.jobs.recipe import Recipe
+    from lutgrid.jobs.workers import Workers
+    from lutgrid.planner.planner import Progress
+
+Scans = Annotated[list[str], typer.Argument(metavar="SCAN...", help="Files, folders or patterns.")]
+Given = dict[str, Any]
+
+
+def output(metavar: str, text: str) -> Any:
+    """The ``-o`` option."""
+    return typer.Option("-o", "--output", metavar=metavar, help=text)
+
+
+def take_runtime(given: Given, progress: "Progress | None") -> "Runtime":
+    """Take out the options that say how to run."""
+    from lutgrid.jobs.job import Runtime
+    from lutgrid.threads import thread_count
+
+    threads = given.pop("threads", None)
+    thread_count(threads)
+    return Runtime(given.pop("cache", True), threads, progress)
+
+
+def take_workers(given: Given) -> "Workers":
+    """Take out the options that say where to run."""
+    from lutgrid.jobs.workers import Workers
+
+    require_positive("--workers", given.get("workers", 1))
+    return Workers(given.pop("workers", None), given.pop("scheduler", None))
+
+
+def as_recipe(given: Given) -> "Recipe":
+    """The named recipe, or one of the single product that the remaining options describe."""
+    from lutgrid.jobs.recipe import Recipe, read_recipe
+    from lutgrid.jobs.settings import Settings
+
+    path = given.pop("recipe", None)
+    if path is None:
+        return Recipe(products=(Settings(**given),))
+    if given:
+        raise InputError(f"A recipe holds all settings. Put {', '.join(given)} in {path}.")
+    return read_recipe(path)

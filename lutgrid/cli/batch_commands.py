@@ -1,0 +1,94 @@
+"""``grid``, ``mosaic``, ``sample`` and ``rain``: files in, outputs out."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lutgrid.cli import options as o
+from lutgrid.cli.arguments import Given, Scans, as_recipe, output, take_runtime, take_workers
+from lutgrid.cli.printing import bars, tell
+from lutgrid.errors import InputError, LutgridError
+
+_RUNNING = o.RECIPE + o.CACHE + o.THREADS + o.WORKERS
+_NAMES = "{time} and {radar} in the name give one file each. With --recipe it may be a folder."
+Grids = Annotated[str, output("OUT", f".nc, .tif, .h5, .zarr or .png. {_NAMES}")]
+Rows = Annotated[str, output("OUT", f".csv, .nc or .zarr; for rain also .png. {_NAMES}")]
+
+
+def _run(scans: list[str], out: str, given: Given) -> None:
+    from lutgrid.io.write import SUFFIXES
+    from lutgrid.jobs.batch import Batch
+    from lutgrid.jobs.names import output_patterns
+
+    folder = "recipe" in given and Path(out).suffix.lower() not in SUFFIXES
+    with bars("Planning", "Scans") as (planning, working):
+        runtime, batch = take_runtime(given, planning), Batch(take_workers(given), working)
+        jobs = as_recipe(given).jobs(runtime)
+        if len(jobs) > 1 and not folder:
+            raise InputError(f"The recipe has {len(jobs)} products. Give a folder as the output.")
+        for job in jobs:
+            for pattern in output_patterns(job, Path(out), "") if folder else [out]:
+                batch.run(job, scans, str(pattern))
+    for path in batch.written:
+        print(path)
+    reasons = set(batch.failures.values())
+    if not batch.written and len(reasons) <= 1:
+        raise LutgridError(reasons.pop() if reasons else "No file is of the recipe's radars.")
+    for label, reason in batch.failures.items():
+        tell(f"Failed: {reason}" if label in reason else f"Failed: {label}: {reason}")
+    if batch.failures:
+        raise LutgridError(f"{len(batch.failures)} of the inputs failed, and were left out.")
+
+
+@o.taking(
+    o.TABLE,
+    o.TARGET,
+    o.POLYGONS,
+    o.ENCODING,
+    o.PLANNING,
+    o.READING,
+    o.APPLYING,
+    o.TOP,
+    o.RAIN,
+    _RUNNING,
+)
+def grid(scans: Scans, out: Grids, given: Given) -> None:
+    """Grid scans to maps, volumes or sections."""
+    _run(scans, out, given)
+
+
+@o.taking(
+    o.NETWORK,
+    o.TARGET,
+    o.POLYGONS,
+    o.ENCODING,
+    o.PLANNING,
+    o.READING[1:],
+    o.APPLYING[:-1],
+    o.TOP,
+    o.RAIN,
+    _RUNNING,
+)
+def mosaic(scans: Scans, out: Grids, given: Given) -> None:
+    """Put several radars on one grid."""
+    _run(scans, out, given if "recipe" in given else {"mosaic": "nearest"} | given)
+
+
+@o.taking(o.ENCODING, o.PLANNING, o.READING, o.APPLYING[:-1], o.RELATION, _RUNNING[1:])
+def sample(
+    scans: Scans,
+    points: Annotated[str, typer.Option(metavar="FILE.csv", help="Gauges, or a track with times.")],
+    out: Rows,
+    given: Given,
+) -> None:
+    """Give the value and the gate at each gauge or track point."""
+    _run(scans, out, given | {"points": points})
+
+
+@o.taking(o.BASINS, o.TABLE, o.RAIN, o.NETWORK, o.PLANNING, o.READING, o.APPLYING, _RUNNING)
+def rain(scans: Scans, out: Rows, given: Given) -> None:
+    """Give each catchment's rain rate, or its depth in each interval."""
+    if not {"basins", "table", "recipe"} & set(given):
+        raise InputError("There are no catchments. Give --basins FILE, --table or --recipe.")
+    _run(scans, out, given if "recipe" in given else given | {"product": "rate"})

@@ -1,0 +1,73 @@
+"""The ``lutgrid`` program. A user's mistake ends in one message and a non-zero exit status."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from lutgrid.cli import batch_commands, cache_commands, table_commands, watch_command
+from lutgrid.cli.printing import tell
+from lutgrid.errors import LutgridError, LutgridWarning
+from lutgrid.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    table_commands.demo,
+    table_commands.info,
+    table_commands.plan,
+    batch_commands.grid,
+    batch_commands.mosaic,
+    batch_commands.sample,
+    batch_commands.rain,
+    table_commands.build,
+    watch_command.watch,
+    table_commands.area,
+):
+    app.command()(command)
+app.add_typer(cache_commands.app, name="cache")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"lutgrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Weather-radar scans to maps, volumes and catchment rainfall, through lookup tables."""
+
+
+def _show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file's name need not be in the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", LutgridWarning)
+        warnings.showwarning = _show
+        try:
+            app(arguments, prog_name="lutgrid")
+        except LutgridError as error:
+            tell(f"Error: {error}")
+            sys.exit(1)
+        except MemoryError:
+            tell("Error: There is not enough memory. Choose a coarser grid, or fewer levels.")
+            sys.exit(1)

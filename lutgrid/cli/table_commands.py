@@ -1,0 +1,105 @@
+"""``demo``, ``info``, ``plan``, ``build`` and ``area``."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lutgrid.cli import options as o
+from lutgrid.cli.arguments import Given, output, take_runtime, take_workers
+from lutgrid.cli.printing import bars, tell
+from lutgrid.errors import InputError, LutgridError
+
+
+def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("lutgrid-demo")) -> None:
+    """Make a synthetic storm, then read, plan, save, load, apply and draw it."""
+    from lutgrid.jobs.demo import demo as stages
+
+    for stage, seconds in stages(folder):
+        print(f"{seconds * 1000:8.1f} ms  {stage}", flush=True)
+
+
+def info(
+    path: Annotated[str, typer.Argument(metavar="PATH")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Describe a scan or a table."""
+    from lutgrid.jobs.describe import describe
+
+    text, facts = describe(path)
+    print(json.dumps(facts, indent=1) if as_json else text)
+
+
+@o.taking(o.TARGET, o.BASINS, o.PLANNING, o.READING[:1], o.THREADS)
+def plan(
+    scan: Annotated[list[str], typer.Argument(metavar="SCAN", help="A file, or a volume's files.")],
+    out: Annotated[str, output("TABLE.zarr", "A path or a URL.")],
+    given: Given,
+) -> None:
+    """Work out a table for a scan's geometry, and store it."""
+    from lutgrid.jobs.job import Job
+    from lutgrid.jobs.settings import Settings
+    from lutgrid.planner.plan import plan_into
+
+    with bars("Planning") as (bar,):
+        runtime = take_runtime(given, bar)
+        job = Job(Settings(**given), runtime)
+        volume = job.read(scan)
+        request = job.request([volume])
+        source = request.source(volume, next(iter(job.settings.fields), None))
+        plan_into(out, request, source, runtime.threads, bar)
+    print(out)
+
+
+@o.taking(o.CACHE, o.WORKERS)
+def build(
+    recipes: Annotated[list[str], typer.Argument(metavar="RECIPE.toml...")], given: Given
+) -> None:
+    """Build the tables that recipes need, skipping those that are up to date."""
+    from lutgrid.jobs import build as jobs
+    from lutgrid.jobs.recipe import read_recipe
+
+    runtime, workers, failed = take_runtime(given, None), take_workers(given), 0
+    orders = [order for path in recipes for order in jobs.orders(read_recipe(path), runtime)]
+    with bars("Planning", "Tables") as (planning, tables):
+        for done, (order, outcome) in enumerate(jobs.build(orders, workers, planning), 1):
+            tables(done, len(orders))
+            if outcome.error is None:
+                path, built = outcome.value
+                print(f"{'built' if built else 'up to date'}: {order.label}: {path}", flush=True)
+            else:
+                tell(f"Failed: {order.label}: {outcome.error}")
+                failed += 1
+    if failed:
+        raise LutgridError(f"{failed} of {len(orders)} tables failed; the others are kept.")
+
+
+@o.taking(o.GRID)
+def area(
+    name: Annotated[str, typer.Argument(metavar="NAME")],
+    registry: Annotated[str, typer.Option(metavar="DIR", help="The folder of RAVE's registries.")],
+    scans: Annotated[list[str] | None, typer.Argument(metavar="[SCAN]...")] = None,
+    *,
+    given: Given,
+) -> None:
+    """Show a RAVE area, or add one: as stated, or around the radars of some scans."""
+    from lutgrid.geometry.grid import Grid
+    from lutgrid.io.read import read
+    from lutgrid.io.registry import read_area, write_area
+    from lutgrid.jobs.settings import Settings
+    from lutgrid.jobs.targets import stated_target
+
+    if scans or given:
+        settings = Settings(**given)
+        grid = stated_target(settings)
+        if (grid is None) != bool(scans):
+            raise InputError("A new area needs scans, or else --extent or --like. Give one.")
+        if not isinstance(grid, Grid):
+            radars = [read(path) for path in scans or ()]
+            grid = Grid.around(radars, resolution=settings.resolution, crs=settings.crs)
+        write_area(name, grid, registry)
+    found = read_area(name, registry)
+    print(found)
+    for corner, (longitude, latitude) in found.corners().items():
+        print(f"{corner} {longitude:.6f} {latitude:.6f}")

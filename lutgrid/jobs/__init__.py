@@ -1,0 +1,1 @@
+"""Recipes, batch runs, offline table jobs and the ingest loop."""

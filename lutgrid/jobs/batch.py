@@ -1,0 +1,174 @@
+"""An archive of files to outputs. A file that fails is listed, and the rest go on."""
+
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from lutgrid.errors import InputError, LutgridError, warn
+from lutgrid.geometry.points import Points
+from lutgrid.io.write import format_of, require_holds, require_not_input, write
+from lutgrid.jobs.catalogue import Entry, by_radar, expanded, grouped, slots
+from lutgrid.jobs.job import Job
+from lutgrid.jobs.names import named
+from lutgrid.jobs.tasks import Outcome, Work, attempt
+from lutgrid.jobs.workers import Workers
+from lutgrid.planner.planner import Progress
+from lutgrid.products.accumulate import accumulate
+from lutgrid.products.sample import nearest_in_time
+from lutgrid.scan.volume import Volume
+
+# Fewer files than this are read here, and once.
+_FEW = 12
+_WORTH_PROCESSES = 40
+_ONE_TIME = ("tif", "h5", "png")
+
+
+@dataclass(frozen=True)
+class _Task:
+    """The scans of one result, which the worker writes itself if ``pattern`` says where."""
+
+    entries: Sequence[Entry]
+    time: np.datetime64 | None = None
+    pattern: str | None = None
+
+
+@dataclass
+class _Shared:
+    job: Job
+    kept: dict[str, Volume] | None = None
+
+    def read(self, entry: Entry) -> Volume:
+        return self.job.read([(self.kept or {}).get(path, path) for path in entry.paths])
+
+
+def _entry(shared: _Shared, path: str) -> Entry:
+    scan = shared.job.read(path)
+    if shared.kept is not None:
+        shared.kept[path] = scan
+    return Entry.of(scan, path)
+
+
+def _make(shared: _Shared, task: _Task) -> xr.Dataset | Path:
+    result = shared.job.result([shared.read(entry) for entry in task.entries], task.time)
+    if task.pattern is None:
+        return result
+    write(result, named(task.pattern, result), basins=shared.job.basins)
+    return named(task.pattern, result)
+
+
+@dataclass
+class Batch:
+    """Runs jobs over files. ``failures`` gives the reason for each input that was left out."""
+
+    workers: Workers = field(default_factory=Workers)
+    progress: Progress | None = None
+    written: list[Path] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+
+    def _values(self, outcomes: Iterable[Outcome], labels: Sequence[str]) -> Iterator[object]:
+        for done, (outcome, label) in enumerate(zip(outcomes, labels, strict=True), 1):
+            for message in outcome.warnings:
+                warn(message)
+            if self.progress is not None and len(labels) > 1:
+                self.progress(done, len(labels))
+            if outcome.error is None:
+                yield outcome.value
+            else:
+                self.failures[label] = outcome.error
+
+    def _map(self, work: Work, shared: _Shared, items: Sequence[object]) -> Iterator[Outcome]:
+        if shared.kept is not None:
+            return (attempt(work, shared, item) for item in items)
+        return self.workers.map(work, shared, items, _WORTH_PROCESSES)
+
+    def run(self, job: Job, given: Sequence[str], output: str) -> None:
+        """Make one output, or one for each ``{radar}`` and ``{time}`` in its name."""
+        paths, kind = expanded(given), format_of(output)
+        if not paths:
+            raise InputError(f"There is no file in {', '.join(given)}. Check the path.")
+        require_holds(kind, job.target.dims[-1] if job.target else "x")
+        require_not_input(output, [*paths, *job.inputs])
+        few = len(paths) < _FEW and self.workers == Workers()
+        shared = _Shared(copy.copy(job), {} if few else None)
+        found = self._values(self._map(_entry, shared, paths), paths)
+        entries = grouped(e for e in found if isinstance(e, Entry) and job.takes(e.radar))
+        radars = by_radar(entries)
+        if not radars:
+            return
+        several = len(radars) > 1 and "{radar}" not in output
+        network = job.settings.mosaic or (several and job.basins)
+        self._prepare(shared, radars, bool(network))
+        if network:
+            groups = [self._mosaics(job, entries, radars)]
+        elif "{radar}" in output or (several and job.interval):
+            groups = [[_Task([entry]) for entry in own] for own in radars]
+        else:
+            groups = [[_Task([entry]) for entry in entries]]
+        many = job.interval is not None or sum(map(len, groups)) > 1
+        if kind in _ONE_TIME and not job.basins and many and "{time}" not in output:
+            ending = "_{time}" if len(groups[0]) > 1 or job.interval else ""
+            output = _with_ending(
+                output, f"_{{radar}}{ending}" if several and not network else ending
+            )
+        elif several and not network and not isinstance(job.target, Points):
+            if "{time}" not in output:
+                raise InputError(
+                    f"The files come from {len(radars)} radars, which cannot share one series. Put "
+                    "{radar} in the output's name for one each, or use `lutgrid mosaic`."
+                )
+            output = _with_ending(output, "_{radar}")
+        for tasks in groups:
+            self._write(shared, tasks, output, paths)
+
+    def _prepare(self, shared: _Shared, radars: Sequence[Sequence[Entry]], network: bool) -> None:
+        """Lay the grids and plan the tables here, so that every worker uses the same ones."""
+        job = shared.job
+        firsts = [shared.read(own[0]) for own in radars]
+        if network and job.network is None:
+            job.lay_network(firsts, [scan.radar for scan in firsts])
+        for scan in firsts:
+            # A scan that cannot be planned fails again in its turn, and is listed then.
+            with suppress(LutgridError):
+                job.pin(scan)
+
+    def _mosaics(
+        self, job: Job, entries: Sequence[Entry], radars: Sequence[Sequence[Entry]]
+    ) -> list[_Task]:
+        if len(entries) == len(radars) and not job.settings.every:
+            return [_Task(entries)]
+        return [_Task(own, time) for time, own in slots(entries, job.every, job.max_age).items()]
+
+    def _write(self, shared: _Shared, tasks: list[_Task], output: str, inputs: list[str]) -> None:
+        job, each = shared.job, "{time}" in output
+        track = isinstance(job.target, Points) and job.target.time is not None
+        if each and job.interval is None and not track:
+            tasks = [_Task(task.entries, task.time, output) for task in tasks]
+        labels = [
+            ", ".join(path for entry in task.entries for path in entry.paths) for task in tasks
+        ]
+        values = self._values(self._map(_make, shared, tasks), labels)
+        if tasks and tasks[0].pattern is not None:
+            self.written += (path for path in values if isinstance(path, Path))
+            return
+        results: Iterator[xr.Dataset] = (one for one in values if isinstance(one, xr.Dataset))
+        if job.interval is not None:
+            results = accumulate(results, job.interval, max_gap=job.max_gap)
+        elif isinstance(job.target, Points):
+            results = nearest_in_time(results, job.target)
+        for first in results:
+            path = named(output, first)
+            require_not_input(path, [*inputs, *job.inputs])
+            alone = each or track or (len(tasks) == 1 and not (job.basins or job.interval))
+            write(first if alone else chain([first], results), path, basins=job.basins)
+            self.written.append(path)
+
+
+def _with_ending(output: str, ending: str) -> str:
+    path = Path(output)
+    return str(path.with_name(f"{path.stem}{ending}{path.suffix}"))

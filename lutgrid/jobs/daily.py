@@ -1,0 +1,76 @@
+"""The ingest loop's CSV series: a file a day, rewritten whole so that it is never half there."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from lutgrid.atomic import write_bytes, write_errors
+from lutgrid.errors import StoreError
+from lutgrid.io.csv_writer import csv_text
+from lutgrid.jobs.names import named
+from lutgrid.products.accumulate import accumulate
+from lutgrid.products.times import floored
+
+_ROW_START = re.compile(r"(?<=\r\n)(?=\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ,)")
+_TIME = 19
+
+
+def _by_time(path: Path, header: str) -> dict[str, list[str]]:
+    """The file's rows under their times."""
+    found: dict[str, list[str]] = {}
+    with write_errors(path):
+        text = path.read_bytes().decode(errors="replace") if path.exists() else header
+    first, *rows = _ROW_START.split(text)
+    if first != header:
+        raise StoreError(f"{path} has other columns than {header.strip()}. Move it away.")
+    for row in rows:
+        found.setdefault(row[:_TIME], []).append(row)
+    return found
+
+
+def add_to_day(pattern: Path, result: xr.Dataset) -> Path:
+    """Put a result's rows in time order in its day's file, in place of any with its time."""
+    path, (header, lines) = named(pattern, result), csv_text(result)
+    rows = _by_time(path, header) | {lines[:_TIME]: [lines]}
+    write_bytes(
+        path, "".join([header, *(row for time in sorted(rows) for row in rows[time])]).encode()
+    )
+    return path
+
+
+def _rates(
+    pattern: Path, like: xr.Dataset, start: np.datetime64, end: np.datetime64
+) -> Iterator[xr.Dataset]:
+    header, lines = csv_text(like)
+    ids = [row["basin"] for row in csv.DictReader(io.StringIO(header + lines))]
+    for day in np.arange(start.astype("M8[D]"), end.astype("M8[D]") + 1):
+        path = named(pattern, like.assign_coords(time=day.astype("M8[s]")))
+        for time, texts in _by_time(path, header).items():
+            if start <= np.datetime64(time) <= end:
+                rows = {row["basin"]: row for row in csv.DictReader([header, *texts])}
+                data = {
+                    name: np.array([float(rows.get(key, {}).get(name) or "nan") for key in ids])
+                    for name in like.data_vars
+                }
+                yield like.copy(data=data).assign_coords(time=np.datetime64(time))
+
+
+def update_depths(
+    pattern: Path, rate: xr.Dataset, interval: np.timedelta64, max_gap: np.timedelta64
+) -> list[Path]:
+    """Work out again, from the stored rates, the depths of the intervals that a rate touches."""
+    time = rate["time"].to_numpy().astype("M8[s]")[()]
+    start, end = floored(time - max_gap, interval), floored(time + max_gap, interval) + interval
+    rates = _rates(pattern, rate, start - max_gap, end + max_gap)
+    depths = pattern.with_name(pattern.name.replace("_{day}", "_depth_{day}"))
+    paths = [
+        add_to_day(depths, depth)
+        for depth in accumulate(rates, interval, max_gap=max_gap)
+        if start < depth["time"].to_numpy() <= end and depth["time_coverage"].any()
+    ]
+    return list(dict.fromkeys(paths))
