@@ -8,8 +8,8 @@ import xarray as xr
 from lutgrid.jobs.calls import grid
 
 
-@xr.register_datatree_accessor("lutgrid")  # type: ignore[no-untyped-call]
-@xr.register_dataset_accessor("lutgrid")  # type: ignore[no-untyped-call]
+@xr.register_datatree_accessor("lutgrid")
+@xr.register_dataset_accessor("lutgrid")
 class Accessor:
     """lutgrid's calls on an xradar object."""
 

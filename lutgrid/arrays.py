@@ -8,6 +8,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
+def in_seconds(time: Any) -> np.datetime64:
+    """A time, or its ISO text, to the whole second."""
+    moment: np.datetime64 = np.datetime64(time, "s")
+    return moment
+
+
 def runs(counts: Array) -> tuple[Array, Array]:
     """Number the members of consecutive runs: each member's run, and its place in that run.
 

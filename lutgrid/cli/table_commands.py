@@ -13,7 +13,7 @@ from lutgrid.errors import InputError, LutgridError
 
 
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("lutgrid-demo")) -> None:
-    """Make a synthetic storm, then read, plan, save, load, apply and draw it."""
+    """Grid and draw a synthetic storm, and time each stage."""
     from lutgrid.jobs.demo import demo as stages
 
     for stage, seconds in stages(folder):
@@ -56,7 +56,7 @@ def plan(
 def build(
     recipes: Annotated[list[str], typer.Argument(metavar="RECIPE.toml...")], given: Given
 ) -> None:
-    """Build the tables that recipes need, skipping those that are up to date."""
+    """Build the tables that recipes need and the cache lacks."""
     from lutgrid.jobs import build as jobs
     from lutgrid.jobs.recipe import read_recipe
 
@@ -83,7 +83,7 @@ def area(
     *,
     given: Given,
 ) -> None:
-    """Show a RAVE area, or add one: as stated, or around the radars of some scans."""
+    """Show a RAVE area, or add one, as stated or around scans."""
     from lutgrid.geometry.grid import Grid
     from lutgrid.io.read import read
     from lutgrid.io.registry import read_area, write_area

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -15,7 +16,7 @@ from lutgrid.geometry.beam import Beam
 WGS84 = pyproj.Geod(ellps="WGS84")
 
 
-def _floats(*values: ArrayLike) -> tuple[Array, ...]:
+def _floats(*values: ArrayLike) -> tuple[Any, ...]:
     return tuple(np.array(value, float) for value in np.broadcast_arrays(*values))
 
 

@@ -19,7 +19,7 @@ _REMEDY = "Write times like 2019-06-06 14:30:00, in UTC."
 def _day_first(texts: Sequence[str]) -> bool:
     """Whether dates such as 06/05/2019 start with the day, if the column can tell."""
     found = [(int(m[1]), int(m[2]), m[0]) for text in texts if (m := _EITHER_WAY.match(text))]
-    day, month = (any(pair[place] > 12 for pair in found) for place in (0, 1))
+    day, month = any(each[0] > 12 for each in found), any(each[1] > 12 for each in found)
     unsure = next((text for first, second, text in found if first != second), None)
     if day == month and unsure is not None:
         raise InputError(

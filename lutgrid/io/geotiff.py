@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.table.coordinates import grid_of
+from lutgrid.table.dataset import time_of
 from lutgrid.threads import thread_count
 
 # Overviews pick cells, since a plain mean would be wrong for decibels, velocities and classes.
@@ -16,7 +17,7 @@ def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
     """Write a result on a grid."""
     import rasterio
 
-    grid, time = grid_of(dataset), dataset["time"].to_numpy().astype("M8[s]")
+    grid, time = grid_of(dataset), time_of(dataset)
     bands = [
         (f"{name} at {float(level['z']):g} m" if "z" in level.coords else str(name), level)
         for name, variable in dataset.data_vars.items()

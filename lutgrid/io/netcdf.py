@@ -39,7 +39,7 @@ def write_netcdf(path: Path, datasets: Iterable[xr.Dataset]) -> None:
                 if not number:
                     file.setncatts(dataset.attrs)
                     for dim, size in dataset.sizes.items():
-                        file.createDimension(dim, None if dim == "time" else size)
+                        file.createDimension(str(dim), None if dim == "time" else size)
                 for name, variable in stored_variables(dataset).items():
                     if not number:
                         _define(file, name, variable, name in dataset.data_vars)

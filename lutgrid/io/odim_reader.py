@@ -47,7 +47,7 @@ def _middles(how: Attributes, axis: str, rays: int) -> Array | None:
     if start is None or not np.ptp(np.nan_to_num(start)):
         return None
     if stop is None:
-        return start + abs(np.nanmedian(wrap(np.diff(start)))) / 2
+        return start + abs(float(np.nanmedian(wrap(np.diff(start))))) / 2
     return start + wrap(stop - start) / 2
 
 

@@ -13,6 +13,7 @@ from lutgrid.arrays import Array
 from lutgrid.io.odim_attributes import add_group, date_and_time, new_file
 from lutgrid.scan.kinds import identify
 from lutgrid.table.coordinates import grid_of
+from lutgrid.table.dataset import time_of
 from lutgrid.version import __version__
 
 NODATA, NO_UNDETECT = -9999.0, -8888.0
@@ -136,7 +137,7 @@ def write_odim(path: Path, dataset: xr.Dataset) -> None:
         how["nodes"] = ", ".join(f"'{name}'" for name in attrs["radars"].split(", "))
         how["camethod"] = _CAMETHODS.get(attrs["mosaic_rule"], "NEAREST")
     kind = "CVOL" if count > 1 else "COMP" if "radars" in attrs else "IMAGE"
-    with new_file(path, kind, dataset["time"].to_numpy()[()], source) as file:
+    with new_file(path, kind, time_of(dataset), source) as file:
         add_group(file, "/", where=where, how=how)
         for number in range(count or 1):
             _add_level(file, number + 1, dataset.isel(z=number) if count else dataset)

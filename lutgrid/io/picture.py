@@ -14,6 +14,7 @@ from lutgrid.geometry.grid import round_size
 from lutgrid.geometry.site import Site
 from lutgrid.io.colours import colours
 from lutgrid.table.coordinates import grid_of
+from lutgrid.table.dataset import time_of
 
 _LEVELS = 6
 _PIXELS = 2000
@@ -68,7 +69,7 @@ def _draw_section(axes: Any, dataset: xr.Dataset, field: xr.DataArray) -> Any:
 
 def _heading(dataset: xr.Dataset) -> str:
     attrs = dataset.attrs
-    time = f"{dataset['time'].to_numpy().astype('M8[s]')} UTC".replace("T", " ", 1)
+    time = f"{time_of(dataset)} UTC".replace("T", " ", 1)
     product, angles = (
         attrs.get("product", "section").upper(),
         np.ravel(attrs.get("fixed_angles", [])),

@@ -55,9 +55,9 @@ def _table(text: str) -> tuple[list[str], dict[int, list[str]]]:
             if {"longitude", "latitude"} <= set(_columns(header)):
                 body = io.StringIO("\n".join(lines[first + 1 :]))
                 reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=False)
-                rows = {
-                    first + 1 + reader.line_num: [cell.strip() for cell in row] for row in reader
-                }
+                rows = {}
+                for row in reader:
+                    rows[first + 1 + reader.line_num] = [cell.strip() for cell in row]
                 return [name.strip() for name in header], {
                     number: row
                     for number, row in rows.items()

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import xarray as xr
 
+from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError
 from lutgrid.table.coordinates import same_places
-from lutgrid.table.dataset import lasting
+from lutgrid.table.dataset import lasting, time_of
 
 SERIES_VERSION = 1
 _CLOCK = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}
@@ -15,7 +16,7 @@ _CLOCK = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "proleptic_g
 
 def stamp(time: np.datetime64) -> str:
     """A time as it stands in file names."""
-    return f"{np.datetime64(time, 's').item():%Y%m%dT%H%M%SZ}"
+    return f"{in_seconds(time).item():%Y%m%dT%H%M%SZ}"
 
 
 def with_time_axis(dataset: xr.Dataset) -> xr.Dataset:
@@ -34,7 +35,7 @@ def conformed(step: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
     moved = not same_places(step, first)
     if moved or set(step.data_vars) != set(first.data_vars):
         raise InputError(
-            f"The result at {step['time'].to_numpy()[0].astype('M8[s]')} has "
+            f"The result at {time_of(step)} has "
             f"{'another grid or site' if moved else 'other variables'} than the series. Give "
             "{radar} and {time} in the output's name for one file each, or use a new output."
         )

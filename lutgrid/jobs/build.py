@@ -39,7 +39,7 @@ def orders(recipe: Recipe, runtime: Runtime) -> list[Order]:
             request, sources = job.gridder(scan).plan, list[Source]()
             if not isinstance(request, Request):
                 continue
-            for name in job.settings.fields or [None]:
+            for name in job.settings.fields or [""]:
                 source = request.source(scan, name)
                 if not any(other.serves(source) for other in sources):
                     sources.append(source)

@@ -18,6 +18,7 @@ from lutgrid.planner.request import as_heights
 from lutgrid.products.mosaic import MAX_AGE
 from lutgrid.products.sample import nearest_in_time
 from lutgrid.scan.rain import ZR, RKdp
+from lutgrid.table.dataset import time_of
 from lutgrid.table.layout import Target
 
 
@@ -126,7 +127,7 @@ def sample(
     asked = {"sweep": sweep, "method": method, "fields": fields, "rain": rain, "exclude": exclude}
     job = _job(cache, asked | {"target": points})
     samples = nearest_in_time((job.result([job.read(scan)]) for scan in _several(scans)), points)
-    found = sorted(samples, key=lambda each: each["time"].to_numpy().min())
+    found = sorted(samples, key=lambda each: time_of(each))
     if points.time is not None:
         return found[0]
     return xr.concat(list(as_steps(found)), "time", coords="minimal", compat="override")

@@ -15,6 +15,7 @@ from lutgrid.io.csv_writer import csv_text
 from lutgrid.jobs.names import named
 from lutgrid.products.accumulate import accumulate
 from lutgrid.products.times import floored
+from lutgrid.table.dataset import time_of
 
 _ROW_START = re.compile(r"(?<=\r\n)(?=\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ,)")
 _TIME = 19
@@ -64,7 +65,7 @@ def update_depths(
     pattern: Path, rate: xr.Dataset, interval: np.timedelta64, max_gap: np.timedelta64
 ) -> list[Path]:
     """Work out again, from the stored rates, the depths of the intervals that a rate touches."""
-    time = rate["time"].to_numpy().astype("M8[s]")[()]
+    time = time_of(rate)
     start, end = floored(time - max_gap, interval), floored(time + max_gap, interval) + interval
     rates = _rates(pattern, rate, start - max_gap, end + max_gap)
     depths = pattern.with_name(pattern.name.replace("_{day}", "_depth_{day}"))

@@ -179,7 +179,7 @@ def opened(jobs: Sequence[Job], output: PathLike, parts: int = 1) -> Iterator[In
                 stack.enter_context(FileLock(folder / ".lutgrid" / "lock", timeout=0))
             except Timeout:
                 raise StoreError(
-                    f"Another ingest loop is writing to {folder}. Stop it, or choose another folder."
+                    f"Another ingest loop writes to {folder}. Stop it, or choose another folder."
                 ) from None
         for abandoned in [*folder.glob(f".*{PARTIAL}"), *folder.glob("*.zarr/**/*.partial")]:
             remove(abandoned)

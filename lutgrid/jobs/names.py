@@ -7,12 +7,13 @@ import xarray as xr
 
 from lutgrid.io.series import stamp
 from lutgrid.jobs.job import Job
+from lutgrid.table.dataset import time_of
 
 
 def named(pattern: str | Path, result: xr.Dataset) -> Path:
     """A path with the result's ``{radar}`` and ``{time}`` filled in."""
     radar = re.sub(r"[^\w.-]+", "_", result.attrs.get("radar", "mosaic")).strip("._")[:80]
-    time = stamp(result["time"].to_numpy().min())
+    time = stamp(time_of(result))
     text = str(pattern).replace("{time}", time).replace("{day}", time[:8])
     return Path(text.replace("{radar}", radar or "radar"))
 

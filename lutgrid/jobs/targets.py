@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -62,8 +63,8 @@ def stated_target(settings: Settings) -> Target | None:
 
 def _middle(scans: Sequence[Volume]) -> Site:
     first = min(scan.site.longitude for scan in scans)
-    east = first + np.mean([wrap(scan.site.longitude - first) for scan in scans])
-    return Site(round(east, 2), round(np.mean([scan.site.latitude for scan in scans]), 2))
+    east = first + fmean(float(wrap(scan.site.longitude - first)) for scan in scans)
+    return Site(round(east, 2), round(fmean(scan.site.latitude for scan in scans), 2))
 
 
 def automatic_target(settings: Settings, scans: Sequence[Volume], network: bool) -> Target:

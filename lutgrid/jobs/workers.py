@@ -2,7 +2,7 @@
 
 import multiprocessing
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
@@ -28,7 +28,8 @@ def _on_processes(work: Work, shared: Any, items: Sequence[Any], count: int) -> 
         )
         try:
             rest = items[done : done + 1] if alone else items[done:]
-            for future in windowed(partial(pool.submit, remote, "", work), rest, 2 * count):
+            submit: Callable[..., Any] = pool.submit
+            for future in windowed(partial(submit, remote, "", work), rest, 2 * count):
                 yield future.result()
                 done += 1
             alone = False

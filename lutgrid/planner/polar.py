@@ -84,7 +84,8 @@ class Polar:
 
     def columns(self, around: Around) -> Array:
         """The columns of the four gates, shape (places, 4)."""
-        return (around.rays[:, :, None] * self.radii.size + around.gates[:, None, :]).reshape(-1, 4)
+        firsts = around.rays * self.radii.size
+        return np.asarray(firsts[:, :, None] + around.gates[:, None, :]).reshape(-1, 4)
 
     def centres(self, columns: Array) -> Array:
         """The x + iy of the gates in these columns."""

@@ -1,6 +1,7 @@
 """What is asked of the planner, apart from the scan, and the geometry that it takes from one."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -70,7 +71,7 @@ class Request:
             if value is not None and (not isinstance(value, int) or value < least):
                 raise InputError(f"{name} is {value!r}, but must be a whole number from {least}.")
         check_limit("rays", self.rays or 0, "The lattice")
-        check_limit("cells", len(self.heights or [0]) * np.prod(target.shape), "The target")
+        check_limit("cells", len(self.heights or [0]) * math.prod(target.shape), "The target")
         has_altitude = isinstance(target, Points) and target.altitude is not None
         rules = (
             (isinstance(target, Section) and not self.heights, "A section needs heights."),
@@ -116,7 +117,10 @@ class Request:
     def _digest(self) -> str:
         mask = self.mask.describe() if isinstance(self.mask, Basins) else self.mask
         if mask is not None and not isinstance(mask, dict):
-            mask = [np.shape(mask), hashlib.sha256(np.packbits(np.asarray(mask, bool))).hexdigest()]
+            mask = [
+                np.shape(mask),
+                hashlib.sha256(np.packbits(np.asarray(mask, bool)).data).hexdigest(),
+            ]
         method = [self.method.name, asdict(self.method)]
         rest = [self.heights, self.pseudo, self.crop, asdict(self.beam), self.rays, self.gate_step]
         return digest([__version__, self.target.describe(), method, mask, *rest])

@@ -8,9 +8,9 @@ import xarray as xr
 
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError
-from lutgrid.products.times import Duration, as_duration, as_interval, floored
+from lutgrid.products.times import EPOCH, Duration, as_duration, as_interval, floored
 from lutgrid.table.coordinates import same_places
-from lutgrid.table.dataset import TIME, lasting
+from lutgrid.table.dataset import TIME, lasting, time_of
 
 MAX_GAP = "20min"
 _SECOND = np.timedelta64(1, "s")
@@ -84,10 +84,10 @@ def accumulate(
     ``max_gap`` adds no rain and lowers ``time_coverage``. Memory does not grow with the series.
     """
     length, longest = as_interval("The interval", interval), as_duration("max_gap", max_gap)
-    current, last, before = None, np.datetime64("NaT", "s"), np.zeros(0)
+    current, last, before = None, EPOCH, np.zeros(0)
     for dataset in rates:
-        time, rate = dataset["time"].to_numpy().astype("M8[s]")[()], dataset[_rate_name(dataset)]
-        after = np.array([rate, dataset["coverage"] if "coverage" in dataset else rate], float)
+        time, rate = time_of(dataset), dataset[_rate_name(dataset)]
+        after = np.array([rate, dataset.get("coverage", rate)], float)
         if current is None:
             current = _Interval(dataset, floored(time, length), length)
         elif time < last or not same_places(dataset, current.like):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, in_seconds
 from lutgrid.errors import InputError, MismatchError, ReadError, require_choice, warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
@@ -113,8 +113,7 @@ class Mosaic:
         fields = [
             [each for each in p.result.data_vars.values() if "kind" in each.attrs] for p in parts
         ]
-        shape = (self.pieces.pieces if self.pieces else self.target).shape
-        shape = shape if self.heights is None else (len(self.heights), *shape)
+        shape = (*([len(self.heights)] if self.heights else []), *self.target.shape)
         variables: dict[str, tuple[Array, dict[str, Any]]] = {}
         for same in zip(*fields, strict=True):
             name, shares = str(same[0].name), list(map(self._share, parts, same))
@@ -151,7 +150,7 @@ class Mosaic:
 
     def __call__(self, scans: Sequence[Volume], time: np.datetime64 | None = None) -> xr.Dataset:
         """The mosaic at a time, by default that of the newest scan."""
-        time = max(scan.time for scan in scans) if time is None else np.datetime64(time, "s")
+        time = max(scan.time for scan in scans) if time is None else in_seconds(time)
         current, left = self._current(scans, time)
         parts = self._parts(current, left)
         if not parts:

@@ -25,9 +25,9 @@ class Share:
 
 
 def claim(rule: str, layer: Array) -> Array:
-    """A radar's claim to each place, from the layer that the rule names; if weighted, its weight."""
+    """A radar's claim to each place, from the rule's own layer; if weighted, its weight."""
     if rule == "distance":
-        return 1 / np.maximum(layer, 1000) ** 2
+        return np.asarray(1 / np.maximum(layer, 1000) ** 2)
     return -layer if rule in ("nearest", "lowest") else layer
 
 

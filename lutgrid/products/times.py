@@ -5,11 +5,12 @@ from datetime import timedelta
 
 import numpy as np
 
+from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError
 
 Duration = str | timedelta | np.timedelta64
 _SECONDS = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600, "d|days?": 86400}
-EPOCH = np.datetime64(0, "s")
+EPOCH = in_seconds(0)
 
 
 def as_duration(what: str, value: Duration) -> np.timedelta64:
@@ -37,4 +38,4 @@ def as_interval(what: str, value: Duration) -> np.timedelta64:
 
 def floored(time: np.datetime64, interval: np.timedelta64) -> np.datetime64:
     """The start of the clock-aligned interval that holds a time."""
-    return np.datetime64(time - (time - EPOCH) % interval, "s")
+    return in_seconds(time - (time - EPOCH) % interval)

@@ -152,5 +152,5 @@ class Field:
 def unmasked(values: Any) -> Array:
     """A plain array, with NaN wherever a masked array is masked."""
     if np.ma.isMaskedArray(values):
-        return np.asarray(values.astype(np.float32).filled(np.nan))
+        return np.asarray(np.ma.filled(values.astype(np.float32), np.nan))
     return np.asarray(values)

@@ -42,7 +42,7 @@ class Rays:
 
 
 def _gaps(angles: Array) -> Array:
-    return np.concatenate([angles[1:], angles[:1] + 360]) - angles
+    return np.diff(angles, append=angles[:1] + 360)
 
 
 def _usual_step(gaps: Array) -> float:
@@ -80,7 +80,7 @@ def _one_of_each(rows: Array, angles: Array, step: float, times: Array | None) -
             huddle, leader = huddle + 1, angle
         huddles.append(huddle)
     age = rows[places] if times is None else times[rows[places]]
-    order = np.lexsort((rows[places], age, huddles))
+    order = np.lexsort((rows[places], age, np.array(huddles)))
     return np.sort(places[order[np.unique(huddles, return_index=True)[1]]])
 
 

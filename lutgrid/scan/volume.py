@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lutgrid.arrays import wrap
+from lutgrid.arrays import in_seconds, wrap
 from lutgrid.errors import InputError, unknown
 from lutgrid.geometry.site import Site
 from lutgrid.scan.kinds import best_reflectivity
@@ -67,7 +67,7 @@ class Volume:
             raise InputError("A volume needs at least one sweep.")
         ordered = tuple(sweep for group in _by_angle(self.sweeps) for sweep in group)
         object.__setattr__(self, "sweeps", ordered)
-        object.__setattr__(self, "time", np.datetime64(self.time, "s"))
+        object.__setattr__(self, "time", in_seconds(self.time))
         if not self.radar:
             name = f"{self.site.latitude:.3f}N{self.site.longitude:.3f}E"
             object.__setattr__(self, "radar", name)

@@ -55,7 +55,7 @@ class Applier:
         self.threads = thread_count(options.threads)
         source = table.layout.source
         self.feeds = [source.feed(*pair, name) for pair in zip(source.lattices, cuts, strict=True)]
-        self.fields = [feed and self._field(feed.sweep.fields[name]) for feed in self.feeds]
+        self.fields = [self._field(f.sweep.fields[name]) if f else None for f in self.feeds]
         self.found = [field for field in self.fields if field is not None]
         if not self.found:
             there = dict.fromkeys(key for group in cuts for cut in group for key in cut.fields)

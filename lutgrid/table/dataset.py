@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, in_seconds
 from lutgrid.errors import warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
@@ -139,6 +139,11 @@ def lasting(attrs: dict[Any, Any]) -> dict[Any, Any]:
     return {name: value for name, value in attrs.items() if name not in passing}
 
 
+def time_of(result: xr.Dataset) -> np.datetime64:
+    """A result's time in whole seconds; of several, the first."""
+    return in_seconds(result["time"].to_numpy().min())
+
+
 def assemble(
     coords: xr.Coordinates,
     time: np.datetime64,
@@ -147,7 +152,7 @@ def assemble(
     attrs: dict[str, Any],
     inputs: tuple[str, ...],
 ) -> xr.Dataset:
-    """A dataset of arrays and their attributes, at one time. No writer will overwrite ``inputs``."""
+    """Arrays and their attributes as a dataset at one time. No writer will overwrite ``inputs``."""
     mapped = {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in coords.variables else {}
     moment = xr.Variable((), np.array(time, "datetime64[ns]"), TIME, fastpath=True)
     dataset = xr.Dataset(

@@ -110,7 +110,7 @@ class Intake:
             out[:, :there],
             blend=given.blend,
             period=given.period,
-            quality=given.quality and _reader(given.quality, gates),
+            quality=_reader(given.quality, gates) if given.quality else None,
         )
 
 

@@ -142,7 +142,7 @@ class Source:
     @classmethod
     def restore(cls, described: dict[str, Any]) -> "Source":
         """The source that :meth:`describe` described."""
-        parts = {
+        parts: dict[str, Any] = {
             "site": Site(**described["site"]),
             "beam": Beam(**described["beam"]),
             "lattices": tuple(map(Lattice.restore, described["lattices"])),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lutgrid.arrays import in_seconds
 from lutgrid.geometry.beam import Beam
 from lutgrid.geometry.site import Site
 from lutgrid.scan.field import Field
@@ -38,7 +39,7 @@ def make_scan(
     spaced rays.
     """
     first = np.divide(gate_length, 2) if first_gate is None else first_gate
-    sweeps, moment = [], np.datetime64(time, "s")
+    sweeps, moment = [], in_seconds(time)
     for tilt, count, length, step, start in np.broadcast(
         elevations, rays, gates, gate_length, first
     ):

@@ -15,6 +15,10 @@ from lutgrid.planner.methods.reorder import Reorder
 from lutgrid.planner.methods.sprint import Sprint
 from lutgrid.planner.methods.window import Window
 
+__all__ = [
+    "Area", "Barnes", "Bilinear", "Nearest", "Quality", "Reorder", "Sprint", "Window", "as_method",
+]  # fmt: skip
+
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (Window, Nearest, Bilinear, Sprint, Reorder, Barnes, Area, Quality)

@@ -55,7 +55,7 @@ class Reorder(DistanceMethod):
     def _half_widths(self, gates: Array) -> Array:
         """Each gate's dX, dY and dZ."""
         if self.azimuth_radius is None:
-            return np.tile([self.x_radius, self.y_radius, self.z_radius], (len(gates), 1)) * 1.0
+            return np.full(gates.shape, [self.x_radius, self.y_radius, self.z_radius], float)
         x, y, z = gates.T
         level = np.hypot(x, y)
         slant, azimuth, tilt = np.hypot(level, z), np.arctan2(x, y), np.arctan2(z, level)

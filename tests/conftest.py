@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from lutgrid.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("LUTGRID_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("LUTGRID_CACHE", str(tmp_path / ".cache"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Finds one of the real files by a pattern."""
+    if not DATA.is_dir():
+        pytest.skip("The real radar files are absent; LUTGRID_DATA names their folder.")
+    return lambda pattern: sorted(DATA.absolute().glob(pattern))[0]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command, checks its exit status, and gives what it printed."""
+
+    def run(*arguments, status=0):
+        words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+        with pytest.raises(SystemExit) as end:
+            main(words)
+        printed = "".join(capsys.readouterr())
+        assert (end.value.code or 0) == status, printed
+        return printed
+
+    return run

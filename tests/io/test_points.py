@@ -1,0 +1,79 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lutgrid import InputError, LutgridWarning, read_points
+
+
+def read(text, encoding="utf-8", **options):
+    Path("p.csv").write_bytes(text.encode(encoding))
+    return read_points("p.csv", **options)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,lon,lat\n007,5.5,-50.25\nKöln,6,51\n",
+        "Rain gauges, 2024\r\n\r\nStation;LATITUDE;Longitude\r\n007;-50,25;5,5\r\n;;\r\nKöln;51;6",
+        "sep=\t\rName\tLat (°N)\tLong_deg\televation\r007\t50.25 S\t5.5\t80\rKöln\t51\t6\t\r",
+        '"station_id", "x", "y", "name"\n"007", "5,5", "-50,25", a\n\nKöln , 6 , 51\n',
+    ],
+)
+def test_as_people_save_it(text, encoding):
+    points = read(text, encoding)
+    assert points.ids == ("007", "Köln")
+    assert (points.longitude.tolist(), points.latitude.tolist()) == ([5.5, 6], [-50.25, 51])
+    assert points.altitude is None
+
+
+def test_windows_code_pages():
+    with pytest.warns(LutgridWarning, match="--encoding"):
+        assert read("id;lon;lat\nŒuf;5;50", "cp1252").ids == ("Œuf",)
+    Path("p.csv").write_bytes("id;lon;lat\nŁódź;5;50".encode("cp1250"))
+    assert read_points("p.csv", encoding="cp1250").ids == ("Łódź",)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2024-06-13T14:30:00Z",
+        "2024-06-13 16:30+02:00",
+        "2024-06-13 16:30 UTC+2",
+        "2024/06/13 14:30",
+        "13.06.2024 14:30",
+        "13/06/2024 14:30:00",
+        "6/13/2024 2:30 PM",
+        "13 Jun 2024 14:30 UTC",
+        "20240613143000",
+        "20240613T143000Z",
+        "1718289000",
+    ],
+)
+def test_date_spellings(text):
+    assert read(f"lon;lat;time\n5;50;{text}").time == np.datetime64("2024-06-13T14:30")
+
+
+def test_date_and_time_columns_and_units():
+    points = read("lon;lat;Alt (ft);Date;Time\n5,1;50;10.000;01.02.2024;03:04")
+    assert (points.time, points.altitude) == (np.datetime64("2024-02-01T03:04"), 3048)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lon,lat,time\n5,50,06/05/2024 10:00", "day or the month"),
+        ("lon,lat,time\n5,50,10:00", "no whole date"),
+        ("lon,lat,time\n5,50,2024-06-05 10:00 CST", "zone CST"),
+        ("id,lon,lat\na,5,5,50,2", "decimal commas"),
+        ("lon,long,lat\n5,6,50", "could each be the longitude"),
+        ("a,5,50", "No line names"),
+        ("id,x,y\na,650000,5600000", "WGS84 degrees"),
+        ("id,lon,lat\n\na,5,", "Line 3"),
+        ("id,lon,lat\n", "no point"),
+    ],
+)
+def test_ambiguity_is_named(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import lutgrid
+from lutgrid import Grid, LutgridWarning, Site
+from tests.helpers import AEQD, SITE, boxes, dbz_of, scan_of
+
+RULES = ("nearest", "lowest", "maximum", "distance", "quality")
+GRID = Grid(crs=AEQD, extent=(-50_500, -30_500, 50_500, 30_500), resolution=1000)
+
+
+def pair(west, east, **options):
+    """Radars 20 km west and east of the grid's middle. The eastern one stands 500 m higher."""
+    return [
+        scan_of(
+            {"DBZH": value, "QIND": quality},
+            site=Site(*SITE.from_xy(x, 0), altitude),
+            radar=name,
+            **options,
+        )
+        for name, value, quality, x, altitude in (
+            ("w", west, 0.2, -20e3, 0),
+            ("e", east, 0.6, 20e3, 500),
+        )
+    ]
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_two_radars_at_30_dbz_give_30(rule):
+    result = lutgrid.mosaic(pair(30, 30), GRID, rule=rule)
+    assert result["DBZH"].count() > 4900
+    assert abs(result["DBZH"] - 30).max() < 1e-3
+    assert result.identical(lutgrid.mosaic(pair(30, 30)[::-1], GRID, rule=rule))
+
+
+@pytest.mark.parametrize(
+    ("rule", "power", "source"),
+    [
+        ("nearest", 100, "e"),
+        ("lowest", 1e4, "w"),
+        ("maximum", 1e4, "w"),
+        ("distance", np.average([1e4, 100], weights=[25.0**-2, 15.0**-2]), "e"),
+        ("quality", np.average([1e4, 100], weights=[0.2, 0.6]), "e"),
+    ],
+)
+def test_rules(rule, power, source):
+    cell = lutgrid.mosaic(pair(40, 20), GRID, rule=rule).sel(x=5000, y=0)
+    assert cell["DBZH"] == pytest.approx(10 * np.log10(power), abs=0.01)
+    assert cell["source_radar"].flag_meanings.split()[int(cell["source_radar"])] == source
+
+
+def test_no_echo_counts_and_not_measured_gives_way():
+    assert lutgrid.mosaic(pair(40, -np.inf), GRID)["DBZH"].sel(x=5000, y=0) == -32
+    assert lutgrid.mosaic(pair(40, np.nan), GRID)["DBZH"].sel(x=5000, y=0) == pytest.approx(40)
+
+
+@pytest.mark.parametrize("rule", RULES[:4])
+@pytest.mark.parametrize("options", [{"heights": [900, 1200]}, {"product": "max"}])
+def test_volumes_and_columns(options, rule):
+    result = lutgrid.mosaic(pair(30, 30, elevations=(0.5, 6)), GRID, rule=rule, **options)
+    np.testing.assert_allclose(result["DBZH"].sel(x=[-40e3, 0, 40e3], y=0), 30, atol=1e-3)
+
+
+def test_stale_and_distant_radars_are_left_out_and_reported():
+    scans = [pair(40, 0)[0], pair(0, 20, time="2024-06-01T11:30")[1], scan_of(site=Site(9, 40))]
+    with pytest.warns(LutgridWarning, match="e is stale.*synthetic cannot be used"):
+        result = lutgrid.mosaic(scans, GRID)
+    assert (result.radars, result["DBZH"].min()) == ("w", pytest.approx(40))
+
+
+def test_a_catchment_that_no_single_radar_covers():
+    result = lutgrid.mosaic(pair(dbz_of(2), dbz_of(10)), boxes((-40, -5, 40, 5), (0, 90, 9, 99)))
+    assert result["rain_rate"].to_numpy() == pytest.approx([6, np.nan], rel=0.02, nan_ok=True)
+    assert result["coverage"].to_numpy().tolist() == [1, 0]
+
+
+def test_belgium(data):
+    paths = [data(f"scans/{name}*") for name in ("bewid", "behel", "bejab")]
+    result = lutgrid.mosaic(paths, crs=3812, resolution=2000)
+    assert result.identical(lutgrid.mosaic(paths[::-1], crs=3812, resolution=2000))
+    assert set(np.unique(result["source_radar"].fillna(0))) == {0, 1, 2}

@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import lutgrid
+from tests.helpers import SITE, beam, noise, rows_of, scan_file, scan_of
+
+
+def test_gauge_gets_its_gate():
+    values = noise()
+    points = lutgrid.Points(*SITE.from_polar([77.5, 0], [20_350, 90_000], 0.5)[:2])
+    near, far = lutgrid.sample(scan_of(values), points).isel(time=0).to_dataframe().itertuples()
+    assert (near.ray, near.gate, near.azimuth, near.range) == (77, 40, 77.5, 20_250)
+    assert pytest.approx(values[77, 40]) == near.DBZH
+    assert near.ground_offset == pytest.approx(100, abs=0.1)
+    assert near.beam_height == pytest.approx(beam(20_250, 0.5)[1] + 100, abs=0.01)
+    assert np.isnan([far.DBZH, far.gate]).all()
+
+
+def test_track_takes_the_nearest_scan_and_sweep(cli):
+    for minute in (0, 5, 10):
+        scan_file(f"in/{minute}.h5", minute + 20, minute, elevations=(1, 3, 5))
+    lon, lat, altitude = map(float, SITE.from_polar(200.5, 20_250, 3))
+    lines = [f"{lat},{lon},{altitude + 50},2024-06-01 12:{minute:02}:00" for minute in (9, 1, 4)]
+    Path("track.csv").write_text("\n".join(["lat,lon,alt,time", *lines]))
+    cli("sample in --points track.csv -o out.csv")
+    rows = rows_of("out.csv")
+    assert [float(row["DBZH"]) for row in rows] == [30, 20, 25]
+    assert [float(row["time_offset"]) for row in rows] == [60, -60, 60]
+    assert [row["time"][11:] for row in rows] == ["12:09:00Z", "12:01:00Z", "12:04:00Z"]
+    assert (rows[0]["elevation"], float(rows[0]["height_offset"])) == (
+        "3",
+        pytest.approx(-50, abs=0.01),
+    )
+    cli("sample in --points track.csv -o out.nc")
+    with xr.open_dataset("out.nc") as result:
+        assert result["DBZH"].to_numpy().tolist() == [30, 20, 25]
+
+
+def test_identifiers_stay_text(cli):
+    scan_file("s.h5")
+    Path("p.csv").write_text('id,lon,lat\n007,5.1,50\n=1+1,5.1,50\n"a,""b",5.1,50\n@x,5,50.1\n')
+    cli("sample s.h5 --points p.csv -o out.csv")
+    assert [row["id"] for row in rows_of("out.csv")] == ["007", "'=1+1", 'a,"b', "'@x"]
+    assert "overwrite the input" in cli("sample s.h5 --points p.csv -o p.csv", status=1)
