@@ -23,7 +23,7 @@ def _geojson(text: str) -> Features:
     from shapely.geometry import shape
 
     # Numbers in properties stay as they were typed, so that 1.10 and 1.1 are two identifiers.
-    document, spelt = json.loads(text), json.loads(text, parse_float=str)
+    document, spelt = json.loads(text), json.loads(text, parse_float=lambda n: n.removesuffix(".0"))
     features, texts = (
         each.get("features", [each if each["type"] == "Feature" else {"geometry": each}])
         for each in (document, spelt)

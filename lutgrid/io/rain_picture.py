@@ -9,7 +9,6 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.collections import PathCollection
-from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 
@@ -51,6 +50,7 @@ def _draw_map(axes: Any, basins: Basins, values: Array, named: Array) -> Any:
     return shapes
 
 
+@matplotlib.rc_context({"date.converter": "concise"})
 def write_rain_picture(path: Path, datasets: Iterable[xr.Dataset], basins: Basins) -> None:
     """Draw a series of catchment rain rates or depths."""
     times, rows, depth = [], [], False
@@ -84,9 +84,7 @@ def write_rain_picture(path: Path, datasets: Iterable[xr.Dataset], basins: Basin
         axes.set_title(f"catchment {literal(basins.ids[number])}", fontsize=9, loc="left")
         axes.set(ylabel="mm" if depth else "mm/h", xlim=(when.min() - margin, when.max() + margin))
         axes.set_ylim(0, 1.1 * max(np.nan_to_num(values).max(), 0.01))
-        axes.xaxis.set_major_formatter(
-            ConciseDateFormatter(axes.xaxis.get_major_locator(), show_offset=False)
-        )
+        axes.xaxis.get_offset_text().set_visible(False)
         axes.tick_params(labelbottom=row == wettest.size - 1)
     first, last = (str(time.astype("M8[s]")).replace("T", " ") for time in (when.min(), when.max()))
     figure.suptitle(f"Catchment rain, {first} to {last} UTC")

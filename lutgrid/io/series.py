@@ -40,6 +40,11 @@ def conformed(step: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
             "{radar} and {time} in the output's name for one file each, or use a new output."
         )
     for name, variable in step.data_vars.items():
+        if variable.attrs.get("flag_meanings") != first[name].attrs.get("flag_meanings"):
+            raise InputError(
+                f"The mosaic at {time_of(step)} has other radars than the series. Name every "
+                "radar in a recipe, so that each keeps its number."
+            )
         own, floor = variable.attrs.get("undetect"), first[name].attrs.get("undetect")
         if own is not None and floor is not None and own != floor:
             values = variable.to_numpy()

@@ -25,7 +25,8 @@ def _uf(content: bytes) -> bool:
         place += 2 * marker + 2 * max(
             2, struct.unpack_from(f"{order}H", content, place + marker + 2)[0]
         )
-    return place <= len(content) and not content[place:].strip(b"\0")
+    rest = content[place:]
+    return place <= len(content) and not 0 < len(rest) < 4 and not rest.strip(b"\0")
 
 
 def _iris(content: bytes) -> bool:

@@ -13,19 +13,18 @@ import xradar
 
 from lutgrid.atomic import remove
 from lutgrid.io.hdf5 import Attributes
+from lutgrid.io.ragged import padded
 from lutgrid.io.whole import require_whole
 from lutgrid.io.xradar_reader import Origin, from_tree
 from lutgrid.scan.volume import Volume
 
 
-class _Unpacked:
-    """Decompressed bytes in a file that lasts as long as a field may read from it."""
+class _Scratch:
+    """A folder for rewritten copies of a file, which lasts as long as a field may read from it."""
 
-    def __init__(self, content: bytes) -> None:
-        folder = Path(tempfile.mkdtemp(prefix="lutgrid-"))
-        weakref.finalize(self, remove, folder)
-        self.path = folder / "scan"
-        self.path.write_bytes(content)
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="lutgrid-"))
+        weakref.finalize(self, remove, self.folder)
 
 
 def _nexrad_nyquist(path: str) -> Callable[[int], float]:
@@ -89,11 +88,15 @@ def _if_there(nyquist: Callable[[int], float], number: int) -> float | None:
 def read_with_xradar(engine: str, path: Path, content: bytes, packed: bool, blank: str) -> Volume:
     """The volume in a file of one of xradar's formats."""
     require_whole(engine, content)
-    unpacked = _Unpacked(content) if packed else None
-    file = str(path if unpacked is None else unpacked.path)
+    file, scratch = str(path), _Scratch() if packed or engine == "cfradial1" else None
+    if scratch and packed:
+        file = str(scratch.folder / "unpacked")
+        Path(file).write_bytes(content)
+    if scratch and engine == "cfradial1" and padded(file, scratch.folder / "padded"):
+        file = str(scratch.folder / "padded")
     nyquist = partial(_if_there, _NYQUIST[engine](file)) if engine in _NYQUIST else None
     opener: Any = getattr(xradar.io, f"open_{engine}_datatree")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         tree = opener(file, **({} if engine.startswith("cfradial") else {"mask_and_scale": False}))
-        return from_tree(tree, blank, Origin(engine, str(path), nyquist, unpacked))
+        return from_tree(tree, blank, Origin(engine, str(path), nyquist, scratch))

@@ -13,6 +13,7 @@ from lutgrid.arrays import Array
 from lutgrid.errors import InputError, LutgridError
 from lutgrid.io.detect import damaged
 from lutgrid.io.foreign import first_time, fixed_site, sweep_mode
+from lutgrid.io.ragged import RAY_GATES
 from lutgrid.io.xradar_codes import coding_of, lost_undetect, plain_values
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.kinds import identify
@@ -81,6 +82,22 @@ def _field(sweep: xr.Dataset, name: str, origin: Origin, blank: str) -> Field:
     )
 
 
+def _ranges(sweep: xr.Dataset) -> Array:
+    """The gates' ranges. In CfRadial 1 a sweep's own spacing overrides the file's one axis."""
+
+    def metres(name: str) -> Array:
+        kilometres = str(sweep[name].attrs.get("units", "")).lower().startswith("k")
+        return np.asarray(sweep[name], float) * (1000 if kilometres else 1)
+
+    ranges, names = metres("range"), ("ray_start_range", "ray_gate_spacing")
+    steps = np.diff(ranges)
+    if set(names) <= set(sweep.variables) and steps.size and np.ptp(steps) < 0.01 * steps[0]:
+        first, step = (np.median(metres(name)) for name in names)
+        if step > 0 and np.isfinite(first) and abs(step / steps[0] - 1) > 0.001:
+            return np.asarray(first + step * np.arange(ranges.size))
+    return ranges
+
+
 def _sweep(sweep: xr.Dataset, origin: Origin, blank: str) -> Sweep:
     origin = replace(origin, engine=origin.engine or str(sweep.encoding.get("engine", "")))
     azimuth, elevation = np.broadcast_arrays(sweep["azimuth"], sweep["elevation"])
@@ -88,16 +105,15 @@ def _sweep(sweep: xr.Dataset, origin: Origin, blank: str) -> Sweep:
     names = [str(n) for n, v in sweep.data_vars.items() if v.ndim == 2 and "range" in v.dims]
     time = sweep["time"].to_numpy() if "time" in sweep.variables else np.zeros(0)
     flags = sweep.variables.get("antenna_transition")
-    kilometres = str(sweep["range"].attrs.get("units", "")).lower().startswith("k")
     return Sweep(
         azimuth=azimuth,
         elevation=elevation,
-        range=sweep["range"].to_numpy() * (1000.0 if kilometres else 1.0),
+        range=_ranges(sweep),
         fields={name: _field(sweep, name, origin, blank) for name in names},
         mode=sweep_mode(azimuth, elevation),
         time=np.resize(time, azimuth.size).astype("M8[ms]") if time.dtype.kind == "M" else None,
         transition=None if flags is None else flags.to_numpy() == 1,
-        ray_gates=sweep["ray_n_gates"].to_numpy() if "ray_n_gates" in sweep.variables else None,
+        ray_gates=sweep[RAY_GATES].to_numpy() if RAY_GATES in sweep.variables else None,
     )
 
 
@@ -121,7 +137,7 @@ def from_tree(tree: xr.DataTree | xr.Dataset, blank: str, origin: Origin = Origi
         site=fixed_site(*places),
         time=time,
         sweeps=sweeps,
-        radar="" if name.lower() in ("none", "unknown") else name.strip("\0 "),
+        radar="" if name.lower().strip("x") in ("", "none", "unknown") else name.strip("\0 "),
         metadata=scalars | root.attrs,
     )
 

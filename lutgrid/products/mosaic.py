@@ -1,5 +1,6 @@
 """Several radars on one grid or one set of catchments, each through its own table."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -115,6 +116,10 @@ class Mosaic:
         ]
         shape = (*([len(self.heights)] if self.heights else []), *self.target.shape)
         variables: dict[str, tuple[Array, dict[str, Any]]] = {}
+        # Expected radars keep their numbers when one is absent, so that a series has one legend.
+        used = [part.scan.radar for part in parts]
+        names = sorted((Counter(self.expected) | Counter(used)).elements())
+        numbers = [names.index(name) + used[:place].count(name) for place, name in enumerate(used)]
         for same in zip(*fields, strict=True):
             name, shares = str(same[0].name), list(map(self._share, parts, same))
             if self.pieces is not None:
@@ -124,11 +129,11 @@ class Mosaic:
             flags = {
                 "long_name": f"radar with the most say in {name}",
                 "describes": name,
-                "flag_values": np.arange(len(parts), dtype=np.float32),
-                "flag_meanings": " ".join("_".join(part.scan.radar.split()) for part in parts),
+                "flag_values": np.arange(len(names), dtype=np.float32),
+                "flag_meanings": " ".join("_".join(each.split()) for each in names),
             }
             variables[name] = values, attrs
-            variables[label] = np.where(source < 0, np.float32(np.nan), source), flags
+            variables[label] = np.array([*numbers, np.nan], np.float32)[source], flags
         return variables
 
     def _gathered(

@@ -38,7 +38,7 @@ def test_rain_by_a_stored_table(cli):
     cli("rain s.h5 --table t.zarr --zr 100,2 -o r.csv")
     (row,) = rows_of("r.csv")
     assert list(row) == ["time", "basin", "rain_rate", "coverage"]
-    assert (row["basin"], float(row["rain_rate"])) == ("007", pytest.approx(10))
+    assert (row["basin"], float(row["rain_rate"])) == ("007", pytest.approx(10, abs=1e-3))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ RANGES = np.arange(250, 30_000, 500.0)
 
 def cfradial(path, values=VALUES, ranges=RANGES, latitude=50.0, ray_gates=None, kind="NETCDF4"):
     with netCDF4.Dataset(path, "w", format=kind) as file:
-        file.Conventions = "CF/Radial"
+        file.Conventions, file.history = "CF/Radial", ""
         for name, size in (
             ("time", 360),
             ("range", ranges.size),
@@ -86,6 +86,13 @@ def test_ragged_gates_end_in_not_measured(counts):
         cfradial("a.nc", ray_gates=counts),
         np.where(np.arange(60) < counts[:, None], VALUES, np.nan),
     )
+
+
+def test_a_sweeps_own_gate_spacing_overrides_the_files():
+    with netCDF4.Dataset(cfradial("a.nc", ranges=RANGES / 2), "a") as file:
+        for name, metres in (("ray_start_range", 250), ("ray_gate_spacing", 500)):
+            file.createVariable(name, "f4", "time")[:] = metres
+    assert_same("a.nc")
 
 
 def test_unevenly_spaced_gates():

@@ -43,7 +43,7 @@ def test_good_truncated_good(cli):
     whole = files[1].read_bytes()
     files[1].write_bytes(whole[:4000])
     log = cli(ONCE)
-    assert (len(outputs()), log.count("truncated"), log.count(" done ")) == (2, 1, 2)
+    assert (len(outputs()), log.count("is truncated"), log.count(" done ")) == (2, 1, 2)
     assert files[1].read_bytes() == whole[:4000]
     assert json.loads(Path("out/status.json").read_text())["failed"] == 1
     assert cli(ONCE) == ""

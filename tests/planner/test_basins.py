@@ -70,7 +70,7 @@ def test_agger(data, cli):
     assert wet[6] / expected[6] == pytest.approx(1.8, abs=0.1)
 
 
-@pytest.mark.parametrize("heights", [None, [600, 900]])
+@pytest.mark.parametrize("heights", [None, [500, 700]])
 @pytest.mark.parametrize("crs", [None, 3812])
 def test_masked_table_equals_the_full_one_inside(crs, heights):
     scan = scan_of(noise(), elevations=(0.5, 4), azimuths=np.arange(360) + noise(360, 0, 0.3, 0.7))

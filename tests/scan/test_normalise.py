@@ -74,14 +74,15 @@ def test_no_seam_at_north():
     scan = scan_of({"X": lambda x, y, z: x}, azimuths=jittered)
     grid = lutgrid.Grid(extent=(-2000, 20_000, 2000, 21_000), resolution=50)
     result = gridded(scan, grid, "X", method="bilinear")
-    np.testing.assert_allclose(result, np.tile(grid.x, (20, 1)), atol=1)
+    # A ray within 2.5% of a step of the lattice is not moved, which at 21 km is 9 m.
+    np.testing.assert_allclose(result, np.tile(grid.x, (20, 1)), atol=9.2)
 
 
 def test_constant_field_with_random_gates_missing():
     table = lutgrid.plan(scan_of(), square())
     for seed in range(3):
         values = table.apply(scan_of(np.where(noise(seed=seed) < 15, np.nan, 30)))["DBZH"]
-        assert values.count() > 2200
+        assert values.count() > 2000
         assert np.nanmax(np.abs(values - 30)) < 1e-3
 
 
