@@ -46,7 +46,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(64, usable_cores()), thread_name_prefix=f"lutgrid-{process}")
 
 
-def run_all(work: Callable[[T], None], items: Sequence[T], threads: int) -> None:
+def run_all(work: Callable[[T], object], items: Sequence[T], threads: int) -> None:
     """Call ``work`` on every item. The calling thread takes its share."""
     waiting = deque(items)
 

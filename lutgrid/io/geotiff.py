@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.table.coordinates import grid_of
-from lutgrid.table.dataset import time_of
+from lutgrid.table.frame import time_of
 from lutgrid.threads import thread_count
 
 # Overviews pick cells, since a plain mean would be wrong for decibels, velocities and classes.

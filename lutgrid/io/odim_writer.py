@@ -13,7 +13,7 @@ from lutgrid.arrays import Array
 from lutgrid.io.odim_attributes import add_group, date_and_time, new_file
 from lutgrid.scan.kinds import identify
 from lutgrid.table.coordinates import grid_of
-from lutgrid.table.dataset import time_of
+from lutgrid.table.frame import time_of
 from lutgrid.version import __version__
 
 NODATA, NO_UNDETECT = -9999.0, -8888.0

@@ -14,7 +14,7 @@ from lutgrid.geometry.grid import round_size
 from lutgrid.geometry.site import Site
 from lutgrid.io.colours import colours
 from lutgrid.table.coordinates import grid_of
-from lutgrid.table.dataset import time_of
+from lutgrid.table.frame import time_of
 
 _LEVELS = 6
 _PIXELS = 2000

@@ -8,7 +8,7 @@ import xarray as xr
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError
 from lutgrid.table.coordinates import same_places
-from lutgrid.table.dataset import lasting, time_of
+from lutgrid.table.frame import lasting, time_of
 
 SERIES_VERSION = 1
 _CLOCK = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}

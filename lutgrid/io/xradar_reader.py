@@ -87,7 +87,7 @@ def _ranges(sweep: xr.Dataset) -> Array:
 
     def metres(name: str) -> Array:
         kilometres = str(sweep[name].attrs.get("units", "")).lower().startswith("k")
-        return np.asarray(sweep[name], float) * (1000 if kilometres else 1)
+        return np.asarray(sweep[name].to_numpy() * (1000.0 if kilometres else 1.0))
 
     ranges, names = metres("range"), ("ray_start_range", "ray_gate_spacing")
     steps = np.diff(ranges)

@@ -18,7 +18,7 @@ from lutgrid.planner.request import as_heights
 from lutgrid.products.mosaic import MAX_AGE
 from lutgrid.products.sample import nearest_in_time
 from lutgrid.scan.rain import ZR, RKdp
-from lutgrid.table.dataset import time_of
+from lutgrid.table.frame import time_of
 from lutgrid.table.layout import Target
 
 

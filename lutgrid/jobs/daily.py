@@ -15,7 +15,7 @@ from lutgrid.io.csv_writer import csv_text
 from lutgrid.jobs.names import named
 from lutgrid.products.accumulate import accumulate
 from lutgrid.products.times import floored
-from lutgrid.table.dataset import time_of
+from lutgrid.table.frame import time_of
 
 _ROW_START = re.compile(r"(?<=\r\n)(?=\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ,)")
 _TIME = 19

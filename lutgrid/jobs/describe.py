@@ -58,6 +58,6 @@ def describe(path: str) -> tuple[str, dict[str, Any]]:
     """The text and the facts of the scan or table at a path."""
     if is_url(path) or Path(path).is_dir():
         table = load(path)
-        return f"{table!r}\n  sha256:  {table.checksum}", _table(table)
+        return f"{table!r}\n  check:   {table.checksum}", _table(table)
     scan = read(path)
     return repr(scan), _scan(scan)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from lutgrid.io.series import stamp
 from lutgrid.jobs.job import Job
-from lutgrid.table.dataset import time_of
+from lutgrid.table.frame import time_of
 
 
 def named(pattern: str | Path, result: xr.Dataset) -> Path:

@@ -10,7 +10,7 @@ from lutgrid.arrays import Array
 from lutgrid.errors import InputError
 from lutgrid.products.times import EPOCH, Duration, as_duration, as_interval, floored
 from lutgrid.table.coordinates import same_places
-from lutgrid.table.dataset import TIME, lasting, time_of
+from lutgrid.table.frame import TIME, lasting, time_of
 
 MAX_GAP = "20min"
 _SECOND = np.timedelta64(1, "s")

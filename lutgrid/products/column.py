@@ -10,7 +10,7 @@ import xarray as xr
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, require_choice
 from lutgrid.scan.volume import Volume
-from lutgrid.table.dataset import appliers, assemble, field_attributes, provenance
+from lutgrid.table.dataset import appliers, field_attributes, provenance
 from lutgrid.table.options import Options
 from lutgrid.table.table import Table
 
@@ -84,8 +84,7 @@ class Column:
                 span = [np.nanmin(heights), np.nanmax(heights)]
                 attrs["product_parameter"] = np.round(span).astype(float).tolist()
             variables[name] = result.reshape(layout.target.shape), own
-        coords = table.frame(scan.site)[0].to_dataset().drop_vars("z", errors="ignore").coords
-        return assemble(coords, scan.time, layout.target.dims, variables, attrs, scan.paths)
+        return table.frame(scan.site, levels=False).dataset(scan.time, variables, attrs, scan.paths)
 
 
 def _renamed(attrs: dict[str, Any], meaning: str, units: str) -> dict[str, Any]:

@@ -17,8 +17,7 @@ from lutgrid.products.gridder import Gridder
 from lutgrid.products.pieces import Pieces
 from lutgrid.products.rules import RULES, Share, claim, combine
 from lutgrid.scan.volume import Volume
-from lutgrid.table.coordinates import coordinates
-from lutgrid.table.dataset import assemble
+from lutgrid.table.frame import Frame, Variables
 from lutgrid.table.table import Table
 
 MAX_AGE = "10min"
@@ -51,6 +50,7 @@ class Mosaic:
         self.rule, self.max_age, self.expected = rule, max_age, tuple(expected)
         self.target, self.pieces = request.target, None
         self.heights = None if gridder.column else request.heights
+        self._frame = Frame(self.target, self.heights, None)
         if rule == "quality":
             options = replace(options, quality=options.quality or True)
         if isinstance(self.target, Basins):
@@ -110,12 +110,12 @@ class Mosaic:
         claims = claim(self.rule, layer.reshape(values.shape))
         return Share(self._window(part), values, claims, dict(field.attrs))
 
-    def _variables(self, parts: list[_Part]) -> dict[str, tuple[Array, dict[str, Any]]]:
+    def _variables(self, parts: list[_Part]) -> Variables:
         fields = [
             [each for each in p.result.data_vars.values() if "kind" in each.attrs] for p in parts
         ]
         shape = (*([len(self.heights)] if self.heights else []), *self.target.shape)
-        variables: dict[str, tuple[Array, dict[str, Any]]] = {}
+        variables: Variables = {}
         # Expected radars keep their numbers when one is absent, so that a series has one legend.
         used = [part.scan.radar for part in parts]
         names = sorted((Counter(self.expected) | Counter(used)).elements())
@@ -138,7 +138,7 @@ class Mosaic:
 
     def _gathered(
         self, pieces: Pieces, name: str, shares: list[Share], parts: list[_Part]
-    ) -> dict[str, tuple[Array, dict[str, Any]]]:
+    ) -> Variables:
         if shares[0].attrs["kind"] != "rain":
             raise InputError("Catchments from several radars take rain. Ask for rain=.")
         seen = np.array([part.result["coverage"] for part in parts])
@@ -172,10 +172,8 @@ class Mosaic:
         if left:
             attrs["left_out"] = "; ".join(left)
             warn(f"Left out of the mosaic at {time}: {attrs['left_out']}.")
-        dims = self.target.dims if self.heights is None else ("z", *self.target.dims)
         paths = tuple(path for scan in scans for path in scan.paths)
-        coords = coordinates(self.target, self.heights, None)
-        return assemble(coords, time, dims, self._variables(parts), attrs, paths)
+        return self._frame.dataset(time, self._variables(parts), attrs, paths)
 
 
 def _companion(result: xr.Dataset, name: str, short: str) -> Array:

@@ -11,6 +11,8 @@ from lutgrid.arrays import Array
 
 NO_ECHO = -np.inf
 BLANKS = ("no-echo", "not-measured")
+# Gates decoded at a time, so that what is made on the way stays in the cache.
+_PIECE = 65_536
 
 # A hashable function of gate values, so that its result for every code can be kept.
 Step = Callable[[Array], Array]
@@ -65,10 +67,14 @@ def _lookup(dtype: np.dtype[Any], coding: Coding, steps: tuple[Step, ...]) -> Ar
 
 def decode(raw: Array, coding: Coding, steps: tuple[Step, ...], out: Array | None = None) -> Array:
     """Gate values, passed through ``steps``. Packed data takes one look-up for all of it."""
-    if raw.dtype.kind in "iu" and raw.dtype.itemsize <= 2:
-        codes = raw.view(f"u{raw.dtype.itemsize}")
-        return np.asarray(_lookup(raw.dtype, coding, steps).take(codes, out=out, mode="wrap"))
-    if out is None:
-        return _convert(raw, coding, steps)
-    out[...] = _convert(raw, coding, steps)
+    out = np.empty(raw.shape, np.float32) if out is None else out
+    packed = raw.dtype.kind in "iu" and raw.dtype.itemsize <= 2
+    table = _lookup(raw.dtype, coding, steps) if packed else None
+    step = max(1, _PIECE * len(raw) // max(raw.size, 1))
+    for first in range(0, len(raw), step):
+        piece, target = raw[first : first + step], out[first : first + step]
+        if table is None:
+            target[...] = _convert(piece, coding, steps)
+        else:
+            table.take(piece.view(f"u{raw.dtype.itemsize}"), out=target, mode="clip")
     return out

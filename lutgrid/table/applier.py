@@ -156,8 +156,6 @@ class Applier:
 
     def _mean(self, stage: Stage) -> means.Mean:
         operand, quality = stage.operand, stage.quality
-        if self._picks:
-            return means.picked(operand if quality is None else np.where(quality, operand, np.nan))
         if not self._blends:
             return means.Heaviest(operand, quality)
         periods = self._periods(stage)
@@ -185,7 +183,14 @@ class Applier:
 
     def values(self, out: Array | None = None) -> Array:
         """The field on the table's rows, flat."""
-        return self._reduce(self._last, self._mean(self._last), self.scale, out)
+        stage = self._last
+        if not self._picks:
+            return self._reduce(stage, self._mean(stage), self.scale, out)
+        gates = stage.operand
+        if stage.quality is not None:
+            gates = np.where(stage.quality, gates, np.nan)
+        out = np.empty(stage.weights.shape[0], np.float32) if out is None else out
+        return means.pick(stage.weights, gates, out, self.threads)
 
     def sweep_values(self) -> Array:
         """The field on each sweep's cells, from the first factor of a staged table."""

@@ -1,8 +1,8 @@
-"""A table's SHA-256, taken over its description and its arrays as they stream past."""
+"""A table's checksum: the SHA-256 of its description and of each array's CRC-32."""
 
 import hashlib
 import json
-from collections import defaultdict
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -35,14 +35,14 @@ class Checksum:
     """Adds up the pieces of each array."""
 
     def __init__(self) -> None:
-        self._hashes: dict[str, Any] = defaultdict(hashlib.sha256)
+        self._sums: dict[str, int] = {}
 
     def add(self, factor: int, name: str, piece: Array) -> None:
         """Take in the next piece of an array."""
         little = np.ascontiguousarray(piece, piece.dtype.newbyteorder("<"))
-        self._hashes[f"factor{factor}/{name}"].update(little)
+        key = f"factor{factor}/{name}"
+        self._sums[key] = zlib.crc32(little.data, self._sums.get(key, 0))
 
     def total(self, layout: dict[str, Any]) -> str:
         """The checksum of the table with this description."""
-        arrays = {name: each.hexdigest() for name, each in self._hashes.items()}
-        return digest({"layout": layout, "arrays": arrays})
+        return digest({"layout": layout, "arrays": self._sums})

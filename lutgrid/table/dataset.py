@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.arrays import Array, in_seconds
+from lutgrid.arrays import Array
 from lutgrid.errors import warn
 from lutgrid.geometry.basins import Basins
-from lutgrid.geometry.grid import Grid
 from lutgrid.scan.volume import Volume
 from lutgrid.table.applier import Applier
-from lutgrid.table.coordinates import GRID_MAPPING
 from lutgrid.table.options import Options
 from lutgrid.version import __version__
 
@@ -26,7 +24,6 @@ _STANDARD_NAMES = {
     "unfolded": "radial_velocity_of_scatterers_away_from_instrument",
     "rate": "rainfall_rate",
 }
-TIME = {"standard_name": "time"}
 
 
 @dataclass(frozen=True)
@@ -115,8 +112,6 @@ def provenance(applier: Applier) -> dict[str, Any]:
         "min_measured": options.min_measured,
         **table.provenance,
     }
-    if isinstance(layout.target, Grid):
-        attrs["radar_x"], attrs["radar_y"] = table.frame(site)[1]
     if times := [time for feed in applier.feeds if feed for time in feed.sweep.times]:
         attrs["time_coverage_start"], attrs["time_coverage_end"] = (
             f"{min(times)}Z",
@@ -133,37 +128,6 @@ def provenance(applier: Applier) -> dict[str, Any]:
     return attrs | {name: text for name, text in texts.items() if text}
 
 
-def lasting(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    """A result's attributes without those that hold for its own scan alone."""
-    passing = ("input_files", "notes", "time_coverage_start", "time_coverage_end", "left_out")
-    return {name: value for name, value in attrs.items() if name not in passing}
-
-
-def time_of(result: xr.Dataset) -> np.datetime64:
-    """A result's time in whole seconds; of several, the first."""
-    return in_seconds(result["time"].to_numpy().min())
-
-
-def assemble(
-    coords: xr.Coordinates,
-    time: np.datetime64,
-    dims: tuple[str, ...],
-    variables: dict[str, tuple[Any, dict[str, Any]]],
-    attrs: dict[str, Any],
-    inputs: tuple[str, ...],
-) -> xr.Dataset:
-    """Arrays and their attributes as a dataset at one time. No writer will overwrite ``inputs``."""
-    mapped = {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in coords.variables else {}
-    moment = xr.Variable((), np.array(time, "datetime64[ns]"), TIME, fastpath=True)
-    dataset = xr.Dataset(
-        {name: xr.Variable(dims, data, own | mapped) for name, (data, own) in variables.items()},
-        xr.Coordinates({**coords.variables, "time": moment}, coords.xindexes),
-        attrs,
-    )
-    dataset.encoding["inputs"] = inputs
-    return dataset
-
-
 def to_dataset(table: "Table", scan: Volume, options: Options) -> xr.Dataset:
     """Grid a scan. If its fields are Dask arrays, so are the result's."""
     found, layout = appliers(table, scan, options), table.layout
@@ -175,8 +139,8 @@ def to_dataset(table: "Table", scan: Volume, options: Options) -> xr.Dataset:
     else:
         arrays = [output.values().reshape(layout.shape) for output in wanted]
     variables = {each.name: (data, each.attrs) for each, data in zip(wanted, arrays, strict=True)}
-    coords = table.frame(scan.site)[0]
-    return assemble(coords, scan.time, layout.dims, variables, provenance(found[0]), scan.paths)
+    frame = table.frame(scan.site)
+    return frame.dataset(scan.time, variables, provenance(found[0]), scan.paths)
 
 
 def _flat_values(table: "Table", scan: Volume, options: Options) -> list[Array]:

@@ -48,11 +48,6 @@ class Layout:
         )
 
     @property
-    def dims(self) -> tuple[str, ...]:
-        """The names of a result's axes."""
-        return self.target.dims if self.heights is None else ("z", *self.target.dims)
-
-    @property
     def factor_shapes(self) -> list[tuple[int, int]]:
         """The rows and columns of each factor."""
         gates, rows = int(self.source.offsets[-1]), math.prod(self.shape)

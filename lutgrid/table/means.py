@@ -69,9 +69,11 @@ def plain(operand: Array, quality: Array | None = None, complete: bool = False) 
     return mean
 
 
-def picked(operand: Array) -> Mean:
-    """The one gate of each row."""
-    return lambda block: (operand.take(block.only, mode="wrap"), None)
+def pick(weights: Weights, operand: Array, out: Array, threads: int) -> Array:
+    """Fill ``out`` with the one gate of each row."""
+    padded = np.append(operand, np.float32(np.nan))
+    run_all(lambda b: padded.take(b.only, out=out[b.rows], mode="clip"), weights.blocks, threads)
+    return out
 
 
 def circular(operand: Array, quality: Array | None, period: float, centre: float) -> Mean:

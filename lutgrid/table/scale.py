@@ -20,9 +20,13 @@ class Scale:
 
     def __call__(self, values: Array) -> Array:
         """Gate values to what is averaged; NaN is left out."""
-        no_echo = np.nan if self.floor is None else 0.0 if self.power else self.floor
-        scaled = 10 ** (values.astype(float) / 10) if self.power else values
-        return np.where(values == NO_ECHO, np.float32(no_echo), scaled.astype(np.float32))
+        if self.floor is None:
+            values = np.where(values == NO_ECHO, np.float32(np.nan), values)
+        if self.power:
+            return np.asarray(np.exp(values / _DECIBELS))
+        if self.floor is None:
+            return values
+        return np.where(values == NO_ECHO, np.float32(self.floor), values)
 
     def restore(self, means: Array, out: Array) -> None:
         """Write means in the field's own units to ``out``, using ``means`` as scratch."""
@@ -34,4 +38,4 @@ class Scale:
             np.multiply(means, _DECIBELS, out=out)
         else:
             means *= _DECIBELS
-            np.maximum(means, np.float32(self.floor), out=out)
+            means.clip(np.float32(self.floor), np.float32(np.inf), out=out)

@@ -26,6 +26,7 @@ FORMAT = "lutgrid-table"
 VERSION = 1
 CHUNK = 1 << 20
 _SEGMENT = 4 * CHUNK
+_PACKING = BloscCodec(cname="lz4", clevel=3, shuffle="shuffle")
 _TYPES = {"indptr": "int64", "indices": "int32", "data": "float32"}
 _TYPES |= {"reach": "float32", "fallback": "uint8"}
 
@@ -81,14 +82,16 @@ def _write(place: str, layout: Layout, factors: Iterable[Iterable[Rows]]) -> Non
         group = root.create_group(f"factor{number}", attributes={"shape": shape})
         arrays: dict[str, Any] = {}
         for pieces in stored_arrays(batched(parts, 2 * _SEGMENT)):
+            whole = pieces["indptr"].size + pieces["data"].size < 2 * _SEGMENT
             for name, piece in pieces.items():
                 if name not in arrays:
                     arrays[name] = group.create_array(
                         name,
                         shape=(0,),
-                        chunks=(CHUNK,),
+                        chunks=(min(CHUNK, piece.size or 1) if whole else CHUNK,),
                         dtype=_TYPES[name],
-                        compressors=BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
+                        # Weights hardly compress, and load faster as they are.
+                        compressors=None if name == "data" else _PACKING,
                     )
                 if piece.size:
                     arrays[name].append(piece)
@@ -151,14 +154,13 @@ def _segments(group: Any, number: int, shape: tuple[int, int], sums: Checksum) -
         pieces[job[0]] = arrays[job[0]][job[1]]
         sums.add(number, job[0], pieces[job[0]])
 
-    fetch(("indptr", slice(0, 1)))
     end = 0
     for top in range(0, shape[0], _SEGMENT):
         rows = slice(top, min(top + _SEGMENT, shape[0]))
-        fetch(("indptr", slice(rows.start + 1, rows.stop + 1)))
-        counts = np.diff(pieces["indptr"], prepend=end)
+        fetch(("indptr", slice(rows.start + bool(top), rows.stop + 1)))
+        counts = np.diff(pieces["indptr"], prepend=end) if top else np.diff(pieces["indptr"])
         span, end = slice(end, int(pieces["indptr"][-1])), int(pieces["indptr"][-1])
-        if counts.min() < 0 or end > arrays["indices"].shape[0]:
+        if counts.min() < 0 or counts.sum() != end - span.start or end > arrays["indices"].shape[0]:
             raise ValueError("its row pointers are out of order")
         layers = [name for name in arrays if name not in ("indptr", "indices", "data")]
         jobs = [("indices", span), ("data", span), *((name, rows) for name in layers)]

@@ -10,22 +10,19 @@ from numpy.typing import ArrayLike
 
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike
-from lutgrid.geometry.crs import from_lonlat
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.site import Site
 from lutgrid.scan.rain import ZR, RKdp
 from lutgrid.scan.volume import Volume
 from lutgrid.table.bare import apply_bare
 from lutgrid.table.checksum import Checksum, stored_arrays
-from lutgrid.table.coordinates import coordinates
 from lutgrid.table.dataset import to_dataset
+from lutgrid.table.frame import Frame
 from lutgrid.table.layout import Layout, Target
 from lutgrid.table.operand import Intake
 from lutgrid.table.options import Options
 from lutgrid.table.places import Places
 from lutgrid.table.weights import Weights
-
-Frame = tuple[xr.Coordinates, tuple[float, float]]
 
 
 class Table:
@@ -40,7 +37,7 @@ class Table:
     ) -> None:
         self.layout, self.factors, self._checksum = layout, tuple(factors), checksum
         self.places = Places(layout, self.factors)
-        self._frames: dict[Site, Frame] = {}
+        self._frames: dict[tuple[Site, bool], Frame] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self.layout, self.factors, self._checksum)
@@ -68,7 +65,7 @@ class Table:
 
     @property
     def checksum(self) -> str:
-        """The SHA-256 of the table's description and arrays."""
+        """A digest of the table's description and arrays."""
         if self._checksum is None:
             checksum = Checksum()
             for number, factor in enumerate(self.factors):
@@ -164,18 +161,12 @@ class Table:
             attrs["product"] = "ppi" if layout.heights is None else levels
         return attrs
 
-    def frame(self, site: Site) -> Frame:
-        """A result's coordinates, and the radar's x and y on a grid."""
-        frame = self._frames.get(site)
-        if frame is None:
-            target, x, y = self.target, 0.0, 0.0
-            if isinstance(target, Grid):
-                place = from_lonlat(target.crs_at(site), site.longitude, site.latitude)
-                x, y = (round(float(each), 6) + 0.0 for each in place)
-            if len(self._frames) >= 256:
-                self._frames = {}
-            frame = self._frames[site] = coordinates(target, self.layout.heights, site), (x, y)
-        return frame
+    def frame(self, site: Site, levels: bool = True) -> Frame:
+        """What makes the datasets for a site, with or without the table's levels."""
+        frames = self._frames = self._frames if len(self._frames) < 256 else {}
+        if (site, levels) not in frames:
+            frames[site, levels] = Frame(self.target, self.layout.heights if levels else None, site)
+        return frames[site, levels]
 
     def __repr__(self) -> str:
         layout, source = self.layout, self.layout.source

@@ -77,8 +77,9 @@ class Block:
 
     @cached_property
     def only(self) -> Array:
-        """The one column of each row, or 0, in a matrix with at most one weight a row."""
-        columns = np.zeros(self.matrix.shape[0], np.intp)
+        """The one column of each row, or one past the last, if no row has more than one."""
+        rows, past = self.matrix.shape
+        columns: Array = np.full(rows, past, np.intp)
         columns[slice(None) if self.empty is None else ~self.empty] = self.matrix.indices
         return columns
 

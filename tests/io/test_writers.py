@@ -11,11 +11,11 @@ import lutgrid
 from lutgrid import Grid, InputError, StoreError
 from tests.helpers import noise, scan_file, scan_of, square
 
-# GDAL does not place an HDF5 raster of under 100 rows.
+# GDAL does not place an HDF5 raster of under 100 rows or 30 columns.
 GRIDS = [
-    Grid(crs=3812, extent=(660_000, 440_000, 708_000, 590_000), resolution=(2000, 1500)),
-    Grid(crs=4326, extent=(4.5, 48.2, 5.22, 50.2), resolution=(0.03, 0.02)),
-    Grid(extent=(-36_000, -140_000, 12_000, 10_000), resolution=(2000, 1500)),
+    Grid(crs=3812, extent=(660_000, 440_000, 728_000, 590_000), resolution=(2000, 1500)),
+    Grid(crs=4326, extent=(4.5, 48.2, 5.52, 50.2), resolution=(0.03, 0.02)),
+    Grid(extent=(-36_000, -140_000, 32_000, 10_000), resolution=(2000, 1500)),
 ]
 
 

@@ -24,8 +24,8 @@ def window(x, y, angle, ground):
     distance = math.hypot(x, y)
     across, along = max(600, 500, distance * STEP), max(600, 500, Window().growth * distance * STEP)
     aside = 2 * distance * math.sin((angle - math.atan2(x, y)) / 2)
-    squared = (aside / across) ** 2 + ((ground - max(distance, GROUND[0])) / along) ** 2
-    return max(0, (1 - squared) / (1 + squared)) if squared < 0.998 else 0
+    u, v = (ground - max(distance, GROUND[0])) / along, aside / across
+    return cressman(u**2) * cressman(v**2) ** 1.07 if max(abs(u), abs(v)) < 0.99 else 0
 
 
 def bilinear(x, y, angle, ground):

@@ -6,24 +6,32 @@ from functools import partial
 
 import numpy as np
 
-from lutgrid.arrays import runs
+from lutgrid.arrays import Array, runs
 from lutgrid.errors import require_flag, require_positive
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
 from lutgrid.planner.polar import Polar
 from lutgrid.table.weights import Rows
 
-# Gates this close to the window's rim weigh next to nothing, and are left out.
-_RIM = 0.999
+# Gates this close to the box's edge weigh next to nothing, and are left out.
+_EDGE = 0.99
+# A mean in linear units runs high between rays. Leaning a little to the nearer one lowers that.
+_SHARPNESS = 1.07
+
+
+def _cressman(offset: Array) -> Array:
+    """The weight at an offset in half-widths, which it takes as scratch."""
+    offset *= offset
+    return np.asarray((1 - offset) / (1 + offset))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Window(Method):
-    """Cressman weights in a window that is aligned with the beam.
+    """Cressman weights along the beam times those across it, in a box around the cell.
 
-    Its half-width across the beam is the largest of half a cell, a gate and the distance between
-    rays. Along the beam, that distance counts ``growth`` times. ``square`` is the paper's window:
-    as long as it is wide, with weights that reach to its corners.
+    The half-width across the beam is the largest of half a cell, a gate and the distance between
+    rays. Along the beam, that distance counts ``growth`` times. ``square`` is the paper's box, as
+    long as it is wide.
     """
 
     growth: float = 0.2
@@ -46,32 +54,25 @@ class Window(Method):
         across = np.maximum(np.maximum(cells.half_sizes[1], gate), apart)
         if self.square:
             along = across = np.maximum(along, across)
+        inner = np.searchsorted(radii, radius - _EDGE * along)
+        gates = np.searchsorted(radii, radius + _EDGE * along, side="right") - inner
 
-        # The rays in the window, each with its chord from the cell over the half-width.
+        # A ray's offset is its chord from the cell, which near the radar lets in all rays.
         diameter = 2 * cells.distance / across
-        reach = 2 / step * np.arcsin(_RIM / np.maximum(diameter, _RIM))
+        reach = 2 / step * np.arcsin(_EDGE / np.maximum(diameter, _EDGE))
         place = polar.ray_place(cells.azimuth)
         first = np.ceil(place - reach).astype(int)
         rays = np.minimum(np.floor(place + reach).astype(int) - first + 1, polar.count)
         cell, ray = runs(rays)
         ray += first[cell]
-        aside = (
-            diameter[cell] * np.sin(((ray - place[cell]) * (step / 2)).astype(np.float32))
-        ) ** 2
+        turn = ((ray - place[cell]) * (step / 2)).astype(np.float32)
+        ray_weights = _cressman(diameter.astype(np.float32)[cell] * np.sin(turn)) ** _SHARPNESS
 
-        # The gates of each such ray.
-        radius, along = radius[cell], along[cell]
-        half = along * (_RIM if self.square else np.sqrt(np.maximum(_RIM**2 - aside, 0)))
-        inner = np.searchsorted(radii, radius - half)
-        gates = np.searchsorted(radii, radius + half, side="right") - inner
-        stops = np.cumsum(gates)
-        index = np.repeat((inner - stops + gates).astype(np.int32), gates)
+        # Every ray of a cell has the same gates.
+        counts = gates[cell]
+        index = np.repeat((inner[cell] - np.cumsum(counts) + counts).astype(np.int32), counts)
         index += np.arange(index.size, dtype=np.int32)
-        squared = (radii.take(index) - np.repeat(radius, gates)).astype(np.float32)
-        squared /= np.repeat(along.astype(np.float32), gates)
-        squared *= squared
-        squared += np.repeat(aside.astype(np.float32), gates)
-        rim = np.float32(2 if self.square else 1)
-        index += np.repeat((ray % polar.count * radii.size).astype(np.int32), gates)
-        counts = np.bincount(cell, gates, len(cells)).astype(int)
-        return Rows(counts, index, (rim - squared) / (rim + squared))
+        offset = (radii.take(index) - np.repeat(radius, rays * gates)).astype(np.float32)
+        offset /= np.repeat(along.astype(np.float32), rays * gates)
+        index += np.repeat((ray % polar.count * radii.size).astype(np.int32), counts)
+        return Rows(rays * gates, index, _cressman(offset) * np.repeat(ray_weights, counts))
