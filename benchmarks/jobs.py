@@ -35,7 +35,8 @@ radar = pyart.aux_io.read_odim_h5(sys.argv[1]).extract_sweeps([0])
 radar.gate_z["data"][:] = 0
 radar.gate_altitude["data"][:] = radar.altitude["data"][0]
 span = (-249750, 249750)
-pyart.io.write_grid("pyart.nc", pyart.map.grid_from_radars(radar, (1, 1000, 1000), ((0, 0), span, span)))
+grid = pyart.map.grid_from_radars(radar, (1, 1000, 1000), ((0, 0), span, span))
+pyart.io.write_grid("pyart.nc", grid)
 """
 
 
@@ -99,11 +100,13 @@ def catchments():
     moved = lutgrid.read(path, site=(13.3, 50.9, 400))
     table = lutgrid.plan(scans[0], lutgrid.read_basins(agger, crs=31466))
     grid = lutgrid.Grid.around(scans[0], resolution=250, crs=31466)
-    whole, shapes = lutgrid.plan(scans[0], grid), geopandas.read_file(agger)
+    whole, shapes = lutgrid.plan(scans[0], grid), geopandas.read_file(agger).set_crs(31466)
+
+    wkt = shapes.crs.to_wkt()
 
     def by_raster(scan):
         rates = whole.apply(scan, rain=True)["RATE"].to_numpy()
-        return exact_extract(NumPyRasterSource(rates, *grid.extent), shapes, "mean")
+        return exact_extract(NumPyRasterSource(rates, *grid.extent, srs_wkt=wkt), shapes, "mean")
 
     calls = {
         "agger": lambda _: lutgrid.plan(scans[0], lutgrid.read_basins(agger, crs=31466)),
@@ -140,7 +143,7 @@ def memory():
             "planning the volume table", 2, "plan", BEWID, *EXTENT,
             "--resolution", 1000, "--heights", "500:10000:500", "-o", "v.zarr",
         ),
-        ("building RAVE's 75 million cells", 4, "plan", seang, *area, "-o", "rave.zarr"),
+        ("building 75 million cells", 4, "plan", seang, *area, "-o", "rave.zarr"),
         ("applying them, to NetCDF", 4, "grid", seang, "--table", "rave.zarr", "-o", "rave.nc"),
     )  # fmt: skip
     return [

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+from h5py import Group, h5g
 
 from lutgrid.arrays import Array, wrap
 from lutgrid.errors import ReadError
@@ -22,8 +23,11 @@ _POLAR = ("PVOL", "SCAN", "AZIM", "ELEV")
 
 
 def _numbered(group: Any, prefix: str) -> list[Any]:
-    names = [name for name in group if re.fullmatch(rf"{prefix}\d+", name)]
-    return [group[name] for name in sorted(names, key=lambda name: int(name[len(prefix) :]))]
+    names: list[bytes] = []
+    group.id.links.iterate(names.append)
+    found = [name for name in names if re.fullmatch(rb"%b\d+" % prefix.encode(), name)]
+    found.sort(key=lambda name: int(name[len(prefix) :]))
+    return [Group(h5g.open(group.id, name)) for name in found]
 
 
 def _flagged(how: Attributes) -> bool:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from lutgrid.arrays import Array
@@ -17,8 +18,6 @@ from lutgrid.io.hdf5 import Attributes
 
 
 def _odim_grid(path: PathLike) -> Grid | None:
-    import h5py
-
     if not h5py.is_hdf5(path):
         return None
     with h5py.File(path) as file:

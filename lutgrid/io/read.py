@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from lutgrid.errors import InputError, LutgridError, ReadError, require_choice
@@ -53,8 +54,6 @@ def _hdf5_format(file: Any) -> str | None:
 
 
 def _read_file(path: Path, blank: str) -> Volume:
-    import h5py
-
     content, packed = content_of(path)
     try:
         engine = plain_format(content)

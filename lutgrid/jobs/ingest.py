@@ -4,7 +4,6 @@ import os
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -70,12 +69,12 @@ class Ingest:
         """Make a scan's outputs, then note it. If ``patient``, a failure is not noted."""
         is_file = isinstance(source, str | os.PathLike)
         path = str(Path(source).absolute()) if is_file else f"scan {next(self._numbers)}"
-        report, signature, entry = Report(path), self.signature(path), None
+        report, signature, scan = Report(path), self.signature(path), None
         with collected_warnings() as report.warnings:
             with _reporting(report):
                 with timed(report, "read"):
                     scan = self.jobs[0].read(source)
-                entry, report.radar, report.time = Entry.of(scan, path), scan.radar, f"{scan.time}Z"
+                report.radar, report.time = scan.radar, f"{scan.time}Z"
                 if not is_file:
                     self._kept[path] = scan
                     if len(self._kept) > _KEPT:
@@ -88,25 +87,29 @@ class Ingest:
             unfinished = report.status == "blocked" or (patient and report.status == "failed")
             if signature is not None and not unfinished:
                 with _reporting(report):
-                    self.state.record(path, signature, entry)
+                    self.state.record(path, signature, scan)
         return report
 
-    def _around(self, entry: Entry, reach: np.timedelta64) -> list[Entry]:
-        """The volumes within reach of a new entry's time that can still be read, and itself."""
+    def _around(self, scan: Volume, path: str, reach: np.timedelta64) -> list[Entry]:
+        """The volumes within reach of a new scan's time that can still be read, and itself."""
         stored = [
-            replace(each, paths=(path,))
-            for each in self.state.around(entry.time, reach)
-            for path in each.paths
-            if path not in entry.paths and self.state.has(path, self.signature(path) or "")
+            each
+            for each in self.state.around(scan, reach)
+            for other in each.paths
+            if other != path and self.state.has(other, self.signature(other) or "")
         ]
-        kept = [Entry.of(scan, name) for name, scan in self._kept.items()]
-        return grouped([entry, *stored, *(e for e in kept if abs(e.time - entry.time) <= reach)])
+        kept = [
+            Entry.of(other, name)
+            for name, other in self._kept.items()
+            if abs(other.time - scan.time) <= reach
+        ]
+        return grouped([Entry.of(scan, path), *stored, *kept])
 
     def _run(self, job: Job, scan: Volume, path: str, report: Report) -> None:
         if not job.takes(scan.radar):
             return
         reach = 2 * job.max_age + job.every if job.settings.mosaic else np.timedelta64(0, "s")
-        entries = self._around(Entry.of(scan, path), reach)
+        entries = self._around(scan, path, reach)
         entries = [e for e in entries if job.takes(e.radar) and len(e.paths) >= self.parts]
         own = next((entry for entry in entries if path in entry.paths), None)
         if own is None:

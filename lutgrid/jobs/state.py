@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from lutgrid.arrays import in_seconds
 from lutgrid.errors import StoreError
-from lutgrid.jobs.catalogue import Entry, grouped
+from lutgrid.jobs.catalogue import Entry
+from lutgrid.scan.volume import Volume
+from lutgrid.table.checksum import digest
 
 VERSION = 1
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE files (
-    path BLOB PRIMARY KEY, signature TEXT NOT NULL, time INTEGER, radar TEXT, place TEXT
+    path BLOB PRIMARY KEY, signature TEXT NOT NULL, time INTEGER, radar TEXT, place TEXT,
+    holds TEXT
 );
 CREATE INDEX by_time ON files (time);
 PRAGMA user_version = {VERSION};
@@ -23,8 +27,18 @@ COMMIT;
 """
 
 
+def holds(scan: Volume) -> str:
+    """What a file has in common with its repeats, and not with other parts of its volume."""
+    sweeps = [(each.fixed_angle, each.shape, str(each.start), *each.fields) for each in scan.sweeps]
+    return digest([str(scan.time), scan.identity, sweeps])[:16]
+
+
+def _seconds(time: np.datetime64) -> int:
+    return int(in_seconds(time).astype(int))
+
+
 class State:
-    """Each handled file's signature and, if it could be read, its radar and time."""
+    """Each handled file's signature and, if it could be read, its radar, time and contents."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -53,25 +67,26 @@ class State:
         sql = "SELECT 1 FROM files WHERE path = ? AND signature = ?"
         return bool(self._run(sql, os.fsencode(path), signature))
 
-    def record(self, path: str, signature: str, entry: Entry | None) -> None:
+    def record(self, path: str, signature: str, scan: Volume | None) -> None:
         """Note a file as handled."""
-        scan = (
-            (None,) * 3
-            if entry is None
-            else (int(entry.time.astype(int)), entry.radar, entry.place)
+        facts = (None,) * 4 if scan is None else (_seconds(scan.time), *scan.identity, holds(scan))
+        self._run(
+            "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?)", os.fsencode(path), signature, *facts
         )
-        self._run("REPLACE INTO files VALUES (?, ?, ?, ?, ?)", os.fsencode(path), signature, *scan)
 
-    def around(self, time: np.datetime64, reach: np.timedelta64) -> list[Entry]:
-        """The volumes within reach of a time."""
-        ends = (int(end.astype("M8[s]").astype(int)) for end in (time - reach, time + reach))
+    def around(self, scan: Volume, reach: np.timedelta64) -> list[Entry]:
+        """The files within reach of a scan's time: the last of any repeats, and none of its own."""
         rows = self._run(
-            "SELECT time, radar, place, path FROM files WHERE time BETWEEN ? AND ?", *ends
+            "SELECT time, radar, place, path, max(rowid) FROM files WHERE time BETWEEN ? AND ? "
+            "AND holds != ? GROUP BY holds",
+            _seconds(scan.time - reach),
+            _seconds(scan.time + reach),
+            holds(scan),
         )
-        return grouped(
-            Entry(np.datetime64(seconds, "s"), radar, place, (os.fsdecode(path),))
-            for seconds, radar, place, path in rows
-        )
+        return [
+            Entry(in_seconds(seconds), radar, place, (os.fsdecode(path),))
+            for seconds, radar, place, path, _ in rows
+        ]
 
     def forget_gone(self, folders: Collection[Path]) -> None:
         """Drop files that have left folders that are themselves still there and not empty."""

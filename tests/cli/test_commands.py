@@ -67,7 +67,10 @@ def test_a_mistake_is_one_message(cli, options, message):
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], "numpy"), (["grid", "s.h5", "-o", "o.nc"], "xradar matplotlib rasterio shapely")],
+    [
+        (["--help"], "numpy"),
+        (["grid", "s.h5", "-o", "o.nc"], "xradar matplotlib rasterio shapely dask.array"),
+    ],
 )
 def test_imports_are_lazy(arguments, unwanted):
     scan_file("s.h5")

@@ -42,6 +42,16 @@ def test_gdal_finds_the_hot_cell(grid, suffix):
     assert again.corners()["UR"] == pytest.approx(grid.corners(lutgrid.Site(5, 50))["UR"], abs=1e-7)
 
 
+def test_geotiff_has_overviews_of_whole_cells():
+    lutgrid.write(
+        lutgrid.grid(scan_of(np.where(noise() < 25, 10, 50)), resolution=50, method="nearest"),
+        "a.tif",
+    )
+    with rasterio.open("a.tif") as file:
+        assert (file.overviews(1), file.units, file.descriptions) == ([2, 4], ("dBZ",), ("DBZH",))
+        assert set(np.unique(np.nan_to_num(file.read(1, out_shape=(300, 300))))) == {0, 10, 50}
+
+
 def test_a_cut_out_keeps_its_place():
     lutgrid.write(hot_cell(GRIDS[0]).isel(x=slice(17, 19), y=slice(7, 8)), "out.tif")
     with rasterio.open("out.tif") as file:
