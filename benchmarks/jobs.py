@@ -138,9 +138,9 @@ def memory():
         lutgrid.read_area("swegmaps_2000", DATA / "areas").crs.srs,
     ]
     commands = (
-        ("planning the sweep table", 1, "plan", BEWID, *EXTENT, "--resolution", 500, "-o", "s.zarr"),
+        ("planning the sweep", 1, "plan", BEWID, *EXTENT, "--resolution", 500, "-o", "s.zarr"),
         (
-            "planning the volume table", 2, "plan", BEWID, *EXTENT,
+            "planning the volume", 2, "plan", BEWID, *EXTENT,
             "--resolution", 1000, "--heights", "500:10000:500", "-o", "v.zarr",
         ),
         ("building 75 million cells", 4, "plan", seang, *area, "-o", "rave.zarr"),

@@ -58,7 +58,13 @@ def decode(content: bytes, path: PathLike, encoding: str | None) -> str:
             f"{path} cannot be read as {encoding} ({error}). Give its encoding with --encoding, "
             "or save it as UTF-8."
         ) from error
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return (
+        text.lstrip("\ufeff")
+        .rstrip("\x1a")
+        .replace("\0", "")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
