@@ -5,6 +5,7 @@ import numpy as np
 import pyart
 import wradlib
 import xradar
+from pysteps.io.importers import import_odim_hdf5
 
 import lutgrid
 from benchmarks.common import real
@@ -30,8 +31,6 @@ def wradlib_reads_our_odim():
 
 
 def pysteps_reads_our_odim():
-    from pysteps.io.importers import import_odim_hdf5
-
     rate = _french_odim()
     values, _, facts = import_odim_hdf5("rate.h5")
     np.testing.assert_array_equal(values, rate)
@@ -74,9 +73,5 @@ def run():
         a_gatefilter_equals_its_rule,
         a_geodataframe_equals_its_file,
     ):
-        try:
-            check()
-        except ModuleNotFoundError as error:
-            print(f"not run: {check.__name__} ({error})")
-        else:
-            print(f"ok: {check.__name__}")
+        check()
+        print(f"ok: {check.__name__}")
