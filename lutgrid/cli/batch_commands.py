@@ -21,7 +21,7 @@ def _run(scans: list[str], out: str, given: Given) -> None:
     import_xarray_lightly()
     from lutgrid.io.write import SUFFIXES
     from lutgrid.jobs.batch import Batch
-    from lutgrid.jobs.names import output_patterns
+    from lutgrid.jobs.outputs import output_patterns
 
     folder = "recipe" in given and Path(out).suffix.lower() not in SUFFIXES
     with bars("Planning", "Scans") as (planning, working):

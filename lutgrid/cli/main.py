@@ -1,9 +1,11 @@
 """The ``lutgrid`` program. A user's mistake ends in one message and a non-zero exit status."""
 
 import io
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Annotated, Any
 
 import typer
@@ -60,7 +62,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A file's name need not be in the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        # Leaving by an exception clears away what is half written.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         warnings.simplefilter("default", LutgridWarning)
         warnings.showwarning = _show
         try:

@@ -148,7 +148,7 @@ NETWORK = (
         "Join radars by nearest, lowest, maximum, distance or quality.",
         "--rule",
     ),
-    Shared("every", str, "TIME", "The step of a series of mosaics; by default 5min."),
+    Shared("every", str, "TIME", "The step of a series of mosaics; by default 5min or less."),
     Shared("max_age", str, "TIME", "Leave out scans this far from a mosaic's time; default 10min."),
 )
 TABLE = (Shared("table", str, "TABLE.zarr", "Use this table in place of target options."),)

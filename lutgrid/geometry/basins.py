@@ -12,7 +12,7 @@ import pyproj
 from lutgrid.arrays import Array, wrap
 from lutgrid.errors import InputError, warn
 from lutgrid.geometry.crs import in_degrees, parse_crs, to_lonlat, unit_length
-from lutgrid.geometry.site import WGS84
+from lutgrid.geometry.site import WGS84, Site
 from lutgrid.limits import check_limit
 
 # An edge is straight in its own CRS. Pieces this short are straight in any other, to centimetres.
@@ -89,6 +89,14 @@ class Basins:
 
         longitude, latitude = shapely.get_coordinates(shapely.centroid(self.polygons)).T
         return longitude, latitude
+
+    def distance_from(self, site: Site) -> float:
+        """Metres from a site to the nearest catchment."""
+        import shapely
+
+        if shapely.contains_xy(self.polygons, site.longitude, site.latitude).any():
+            return 0.0
+        return float(np.hypot(*site.to_xy(*self.outlines[0].T)).min())
 
     def describe(self) -> dict[str, Any]:
         """The identifiers, and the polygons as hexadecimal WKB."""

@@ -38,6 +38,8 @@ def _zone(name: str | None, offset: int | None) -> Any:
 def _parse(text: str, day_first: bool) -> datetime:
     if re.fullmatch(r"\d{9,10}(\.\d+)?", text) and not text.startswith(("19", "20")):
         return datetime.fromtimestamp(float(text), UTC)
+    if re.match(r"\d\d-\d\d-\d\d\b", text):
+        raise ValueError("the year could come first or last")
     day_first = bool(_DAY_FIRST.match(text) or (day_first and _EITHER_WAY.match(text)))
     # "UTC+2" means two hours ahead, which dateutil would take the other way.
     text = re.sub(r"(?:UTC|GMT)(?=[-+]\d)", " ", text)

@@ -28,6 +28,18 @@ _NAMES = {
 }
 _UNITS = r"(m|km|ft|feet|meters?|metres?|deg|degrees?|dd|utc|wgs84|a?msl|asl|[ne]|north|east)*"
 _METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+# Notes in a column's name that change what its numbers mean.
+_LOCAL = (
+    r"[(\[].*\b(?!gmt)(local|lokal|ortszeit|[a-z]{1,3}[tz])\b",
+    "Give times in UTC, or name the offset: (UTC+2)",
+)
+_UNSAFE = {
+    "longitude": (r"\b(w|west|rad\w*)\b", "Give degrees east, negative for west"),
+    "latitude": (r"\b(s|south|rad\w*)\b", "Give degrees north, negative for south"),
+    "altitude": (r"agl|ground|hpa", "Give heights above sea level"),
+    "time": _LOCAL,
+    "date": _LOCAL,
+}
 _NUMBER = re.compile(r"([NSEW]?)([-+]?[\d.,]+(?:E[-+]?\d+)?)°?([NSEW]?)")
 
 Columns = dict[str, list[int]]
@@ -106,6 +118,9 @@ def _points(text: str) -> Points:
             raise InputError(f"The columns {names} could each be the {role}. Keep or rename one.")
         return [row[place] if place < len(row) else "" for row in rows.values()]
 
+    def name(role: str) -> str:
+        return header[columns[role][0]].casefold()
+
     def numbers(role: str) -> list[float]:
         comma = any("," in cell for cell in cells("latitude") + cells("longitude"))
         return [_number(cell, comma, n, role) for n, cell in zip(rows, cells(role), strict=True)]
@@ -119,8 +134,17 @@ def _points(text: str) -> Points:
     altitude = None
     # A gauge stands on the ground, under the beam. Only a track's altitude is a place in the air.
     if timed and "altitude" in columns:
-        unit = re.search(r"(km|ft|feet)\W*$", header[columns["altitude"][0]].lower())
-        altitude = [value * (_METRES[unit[1]] if unit else 1) for value in numbers("altitude")]
+        unit = re.search("km|ft|feet", name("altitude"))
+        altitude = [value * (_METRES[unit[0]] if unit else 1) for value in numbers("altitude")]
+    if timed:
+        zone = re.search(r"(utc|gmt) ?[-+]\d[\d:]*", name("time" if "time" in columns else "date"))
+        stamps = (
+            [f"{stamp} {zone[0].upper().replace(' ', '')}" for stamp in stamps] if zone else stamps
+        )
+    for role, (pattern, remedy) in _UNSAFE.items():
+        used = role in columns and (timed or role in ("longitude", "latitude"))
+        if used and re.search(pattern, name(role)):
+            raise InputError(f"The column {header[columns[role][0]]!r} is ambiguous. {remedy}.")
     label = next((role for role in ("id", "name") if role in columns), None)
     return Points(
         numbers("longitude"),

@@ -1,26 +1,31 @@
 """An archive of files to outputs. A file that fails is listed, and the rest go on."""
 
 import copy
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from lutgrid.errors import InputError, LutgridError, warn
 from lutgrid.geometry.points import Points
+from lutgrid.geometry.site import Site
 from lutgrid.io.write import format_of, require_holds, require_not_input, write
-from lutgrid.jobs.catalogue import Entry, by_radar, expanded, grouped, slots
+from lutgrid.jobs.catalogue import Entry, by_radar, expanded, grouped
 from lutgrid.jobs.job import Job
 from lutgrid.jobs.names import named
 from lutgrid.jobs.tasks import Outcome, Work, attempt
+from lutgrid.jobs.timeline import cadence, too_high
 from lutgrid.jobs.workers import Workers
 from lutgrid.planner.planner import Progress
 from lutgrid.products.accumulate import accumulate
 from lutgrid.products.sample import nearest_in_time
+from lutgrid.scan.roster import Roster
 from lutgrid.scan.volume import Volume
 
 # Fewer files than this are read here, and once.
@@ -41,25 +46,54 @@ class _Task:
 @dataclass
 class _Shared:
     job: Job
+    inputs: frozenset[str]
     kept: dict[str, Volume] | None = None
 
     def read(self, entry: Entry) -> Volume:
-        return self.job.read([(self.kept or {}).get(path, path) for path in entry.paths])
+        return self.job.read([(self.kept or {}).get(p, p) for p in entry.paths], entry.radar)
+
+    def write(self, first: xr.Dataset, results: Any, pattern: str) -> Path:
+        path = named(pattern, first)
+        require_not_input(path, self.inputs & {os.path.realpath(path)})
+        write(results, path, basins=self.job.basins)
+        return path
 
 
-def _entry(shared: _Shared, path: str) -> Entry:
+def _entry(shared: _Shared, path: str) -> tuple[Entry, Site]:
     scan = shared.job.read(path)
+    shared.job.load(scan)
     if shared.kept is not None:
         shared.kept[path] = scan
-    return Entry.of(scan, path)
+    return Entry.of(scan, path), scan.site
 
 
 def _make(shared: _Shared, task: _Task) -> xr.Dataset | Path:
     result = shared.job.result([shared.read(entry) for entry in task.entries], task.time)
-    if task.pattern is None:
-        return result
-    write(result, named(task.pattern, result), basins=shared.job.basins)
-    return named(task.pattern, result)
+    return result if task.pattern is None else shared.write(result, result, task.pattern)
+
+
+def _usable(job: Job, found: Iterable[tuple[Entry, Site]], series: bool) -> list[Entry]:
+    """The volumes of the product's radars, less those that would spoil a series."""
+    roster = Roster()
+    ordered = sorted(found, key=lambda pair: pair[0])
+    labelled = (replace(entry, radar=roster.label(entry.radar, site)) for entry, site in ordered)
+    radars = by_radar(grouped(entry for entry in labelled if job.takes(entry.radar)))
+    if (basins := job.basins) and len(radars) > 1:
+        apart = [basins.distance_from(roster.known[own[0].radar][1]) for own in radars]
+        near = [
+            own for own, d in zip(radars, apart, strict=True) if d < max(e.reach[0] for e in own)
+        ]
+        for own in radars if near else ():
+            if own not in near:
+                warn(f"{own[0].radar} reaches no catchment, and is left out.")
+        radars = near or radars
+    kept = []
+    for own in radars:
+        faults = [series and job.needs_lowest and too_high(entry, own) for entry in own]
+        kept += [entry for entry, fault in zip(own, faults, strict=True) if not fault]
+        for fault in dict.fromkeys(filter(None, faults)):
+            warn(str(fault))
+    return sorted(kept)
 
 
 @dataclass
@@ -71,7 +105,7 @@ class Batch:
     written: list[Path] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
 
-    def _values(self, outcomes: Iterable[Outcome], labels: Sequence[str]) -> Iterator[object]:
+    def _values(self, outcomes: Iterable[Outcome], labels: Sequence[str]) -> Iterator[Any]:
         for done, (outcome, label) in enumerate(zip(outcomes, labels, strict=True), 1):
             for message in outcome.warnings:
                 warn(message)
@@ -95,9 +129,11 @@ class Batch:
         require_holds(kind, job.target.dims[-1] if job.target else "x")
         require_not_input(output, [*paths, *job.inputs])
         few = len(paths) < _FEW and self.workers == Workers()
-        shared = _Shared(copy.copy(job), {} if few else None)
-        found = self._values(self._map(_entry, shared, paths), paths)
-        entries = grouped(e for e in found if isinstance(e, Entry) and job.takes(e.radar))
+        inputs = frozenset(map(os.path.realpath, [*paths, *job.inputs]))
+        shared = _Shared(copy.copy(job), inputs, {} if few else None)
+        apart = "{time}" in output or kind in _ONE_TIME
+        series = bool(job.options.rain or job.settings.mosaic or not apart)
+        entries = _usable(job, self._values(self._map(_entry, shared, paths), paths), series)
         radars = by_radar(entries)
         if not radars:
             return
@@ -124,12 +160,12 @@ class Batch:
                 )
             output = _with_ending(output, "_{radar}")
         for tasks in groups:
-            self._write(shared, tasks, output, paths)
+            self._write(shared, tasks, output)
 
     def _prepare(self, shared: _Shared, radars: Sequence[Sequence[Entry]], network: bool) -> None:
         """Lay the grids and plan the tables here, so that every worker uses the same ones."""
         job = shared.job
-        firsts = [shared.read(own[0]) for own in radars]
+        firsts = [shared.read(max(own, key=lambda entry: entry.reach)) for own in radars]
         if network and job.network is None:
             job.lay_network(firsts, [scan.radar for scan in firsts])
         for scan in firsts:
@@ -142,9 +178,12 @@ class Batch:
     ) -> list[_Task]:
         if len(entries) == len(radars) and not job.settings.every:
             return [_Task(entries)]
-        return [_Task(own, time) for time, own in slots(entries, job.every, job.max_age).items()]
+        found = job.slots(entries, job.every if job.settings.every else cadence(entries))
+        if unused := set(entries).difference(*found.values()):
+            warn(f"{len(unused)} scans are in no mosaic. A shorter --every would use them.")
+        return [_Task(own, time) for time, own in found.items()]
 
-    def _write(self, shared: _Shared, tasks: list[_Task], output: str, inputs: list[str]) -> None:
+    def _write(self, shared: _Shared, tasks: list[_Task], output: str) -> None:
         job, each = shared.job, "{time}" in output
         track = isinstance(job.target, Points) and job.target.time is not None
         if each and job.interval is None and not track:
@@ -152,21 +191,19 @@ class Batch:
         labels = [
             ", ".join(path for entry in task.entries for path in entry.paths) for task in tasks
         ]
-        values = self._values(self._map(_make, shared, tasks), labels)
+        results = self._values(self._map(_make, shared, tasks), labels)
         if tasks and tasks[0].pattern is not None:
-            self.written += (path for path in values if isinstance(path, Path))
+            self.written += results
             return
-        results: Iterator[xr.Dataset] = (one for one in values if isinstance(one, xr.Dataset))
         if job.interval is not None:
             results = accumulate(results, job.interval, max_gap=job.max_gap)
         elif isinstance(job.target, Points):
             results = nearest_in_time(results, job.target)
         for first in results:
-            path = named(output, first)
-            require_not_input(path, [*inputs, *job.inputs])
             alone = each or track or (len(tasks) == 1 and not (job.basins or job.interval))
-            write(first if alone else chain([first], results), path, basins=job.basins)
-            self.written.append(path)
+            self.written.append(
+                shared.write(first, first if alone else chain([first], results), output)
+            )
 
 
 def _with_ending(output: str, ending: str) -> str:

@@ -1,15 +1,14 @@
-"""Which files are which radar's scan of which time, and which scans make each mosaic."""
+"""Which files are which radar's scan of which time."""
 
 import glob
 import os
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from lutgrid.products.times import floored
 from lutgrid.scan.volume import Volume
 
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
@@ -17,17 +16,24 @@ _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload",
 
 @dataclass(frozen=True, order=True)
 class Entry:
-    """One volume: its time, its radar's name and position, and the files that hold it."""
+    """One volume: its time, its radar, the files that hold it, and its lowest elevation.
+
+    ``reach`` is that of all its sweeps, and of the lowest.
+    """
 
     time: np.datetime64
     radar: str
-    place: str
     paths: tuple[str, ...]
+    lowest: float
+    reach: tuple[float, float] = field(default=(0, 0), compare=False)
 
     @classmethod
     def of(cls, scan: Volume, path: str) -> "Entry":
         """The entry of a scan that was read from a path."""
-        return cls(scan.time, *scan.identity, (path,))
+        sweep = scan.sweeps[0]
+        lowest = sweep.fixed_angle if sweep.mode == "ppi" else 90.0
+        reach = round(scan.reach(), -2), round(sweep.reach(), -2)
+        return cls(scan.time, scan.radar, (path,), lowest, reach)
 
 
 def is_passed_over(name: str) -> bool:
@@ -52,32 +58,32 @@ def expanded(given: Iterable[str]) -> list[str]:
     return sorted(found)
 
 
+def _age(path: str) -> tuple[float, str]:
+    with suppress(OSError):
+        return Path(path).stat().st_mtime_ns, path
+    return np.inf, path
+
+
 def grouped(entries: Iterable[Entry]) -> list[Entry]:
-    """The entries in time order, with the parts and the repeats of one volume joined."""
-    paths: dict[tuple[np.datetime64, str, str], set[str]] = {}
+    """The entries in time order, with the parts and the repeats of one volume joined.
+
+    The newest file comes last, so that a corrected repeat replaces what it repeats.
+    """
+    volumes: dict[tuple[np.datetime64, str], list[Entry]] = {}
     for entry in entries:
-        paths.setdefault((entry.time, entry.radar, entry.place), set()).update(entry.paths)
-    return sorted(Entry(*key, tuple(sorted(own))) for key, own in paths.items())
+        volumes.setdefault((entry.time, entry.radar), []).append(entry)
+    return sorted(
+        replace(
+            min(parts, key=lambda part: part.lowest),
+            paths=tuple(sorted({path for part in parts for path in part.paths}, key=_age)),
+        )
+        for parts in volumes.values()
+    )
 
 
 def by_radar(entries: Iterable[Entry]) -> list[list[Entry]]:
     """Each radar's entries."""
-    radars: dict[tuple[str, str], list[Entry]] = {}
+    radars: dict[str, list[Entry]] = {}
     for entry in entries:
-        radars.setdefault((entry.radar, entry.place), []).append(entry)
+        radars.setdefault(entry.radar, []).append(entry)
     return list(radars.values())
-
-
-def slots(
-    entries: Sequence[Entry], every: np.timedelta64, max_age: np.timedelta64
-) -> dict[np.datetime64, list[Entry]]:
-    """For each clock time that some scan is nearest to, every radar's nearest scan if not stale."""
-    found: dict[np.datetime64, list[Entry]] = {}
-    radars = by_radar(entries)
-    for time in sorted({floored(entry.time + every // 2, every) for entry in entries}):
-        for own in radars:
-            after = bisect_left(own, time, key=lambda entry: entry.time)
-            nearest = min(own[max(after - 1, 0) : after + 1], key=lambda e, t=time: abs(e.time - t))  # type: ignore[misc]
-            if abs(nearest.time - time) <= max_age:
-                found.setdefault(time, []).append(nearest)
-    return found

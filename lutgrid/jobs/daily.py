@@ -14,7 +14,7 @@ from lutgrid.errors import StoreError
 from lutgrid.io.csv_writer import csv_text
 from lutgrid.jobs.names import named
 from lutgrid.products.accumulate import accumulate
-from lutgrid.products.times import floored
+from lutgrid.products.times import floored, spelt
 from lutgrid.table.frame import time_of
 
 _ROW_START = re.compile(r"(?<=\r\n)(?=\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ,)")
@@ -34,13 +34,14 @@ def _by_time(path: Path, header: str) -> dict[str, list[str]]:
     return found
 
 
-def add_to_day(pattern: Path, result: xr.Dataset) -> Path:
-    """Put a result's rows in time order in its day's file, in place of any with its time."""
+def add_to_day(pattern: Path, result: xr.Dataset, withdraw: bool = False) -> Path | None:
+    """Put a result's rows in their day's file, in place of any with their time; or drop those."""
     path, (header, lines) = named(pattern, result), csv_text(result)
-    rows = _by_time(path, header) | {lines[:_TIME]: [lines]}
-    write_bytes(
-        path, "".join([header, *(row for time in sorted(rows) for row in rows[time])]).encode()
-    )
+    rows = _by_time(path, header)
+    if withdraw and lines[:_TIME] not in rows:
+        return None
+    rows[lines[:_TIME]] = [] if withdraw else [lines]
+    write_bytes(path, "".join([header, *(r for time in sorted(rows) for r in rows[time])]).encode())
     return path
 
 
@@ -68,10 +69,10 @@ def update_depths(
     time = time_of(rate)
     start, end = floored(time - max_gap, interval), floored(time + max_gap, interval) + interval
     rates = _rates(pattern, rate, start - max_gap, end + max_gap)
-    depths = pattern.with_name(pattern.name.replace("_{day}", "_depth_{day}"))
+    depths = pattern.with_name(pattern.name.replace("_{day}", f"_depth_{spelt(interval)}_{{day}}"))
     paths = [
-        add_to_day(depths, depth)
+        add_to_day(depths, depth, withdraw=not depth["time_coverage"].any())
         for depth in accumulate(rates, interval, max_gap=max_gap)
-        if start < depth["time"].to_numpy() <= end and depth["time_coverage"].any()
+        if start < time_of(depth) <= end
     ]
-    return list(dict.fromkeys(paths))
+    return list(dict.fromkeys(filter(None, paths)))

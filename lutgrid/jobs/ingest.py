@@ -9,20 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from filelock import FileLock, Timeout
 
 from lutgrid.atomic import PARTIAL, PathLike, remove, write_errors
-from lutgrid.errors import InputError, StoreError, collected_warnings, reason
-from lutgrid.io.write import format_of, require_holds, write
-from lutgrid.io.zarr_series import add_to_zarr
-from lutgrid.jobs.catalogue import Entry, grouped, slots
-from lutgrid.jobs.daily import add_to_day, update_depths
+from lutgrid.errors import StoreError, collected_warnings, reason, warn
+from lutgrid.io.read import read
+from lutgrid.jobs.catalogue import Entry, by_radar, grouped
 from lutgrid.jobs.job import Job, Runtime
-from lutgrid.jobs.names import named, output_patterns
+from lutgrid.jobs.outputs import deliver, formats_of, output_patterns, require_streamable
 from lutgrid.jobs.recipe import read_recipe
 from lutgrid.jobs.report import Report, timed
 from lutgrid.jobs.state import State
+from lutgrid.jobs.timeline import CYCLE, too_high
 from lutgrid.scan.volume import Volume
 from lutgrid.table.checksum import digest
 
@@ -30,22 +28,11 @@ from lutgrid.table.checksum import digest
 _KEPT = 64
 
 
-def _require_streamable(job: Job, patterns: Sequence[Path]) -> None:
-    formats = [format_of(pattern) for pattern in patterns]
-    for kind in formats:
-        require_holds(kind, job.target.dims[-1] if job.target else "x")
-    if job.interval is not None and not (job.basins and "csv" in formats):
-        raise InputError(
-            "The ingest loop accumulates catchments into CSV. For depth on a grid, write the "
-            "product rate here, and run `lutgrid grid --interval` over the scans."
-        )
-    if job.settings.points and getattr(job.target, "time", None) is not None:
-        raise InputError("Points with times need all scans at once. Use `lutgrid sample`.")
-    if job.settings.mosaic and job.target is None and job.network is None:
-        raise InputError(
-            "A running mosaic needs a fixed grid. Give an extent, a raster or an area, or name the "
-            "radars in a recipe."
-        )
+def _definition(job: Job) -> Any:
+    """All that decides a product's outputs, the content of its target's files included."""
+    mask = job.settings.mask and Path(job.settings.mask).stat().st_mtime_ns
+    target = job.target and job.target.describe()
+    return [job.settings.given(), job.table.checksum if job.table else target, mask]
 
 
 class Ingest:
@@ -53,7 +40,7 @@ class Ingest:
 
     def __init__(self, jobs: Sequence[Job], folder: Path, state: State, parts: int) -> None:
         self.jobs, self.folder, self.state, self.parts = jobs, folder, state, parts
-        self._settings = digest([job.settings.given() for job in jobs])[:12]
+        self._settings = digest([parts, *map(_definition, jobs)])[:12]
         self._kept: OrderedDict[str, Volume] = OrderedDict()
         self._numbers = count(1)
 
@@ -65,62 +52,77 @@ class Ingest:
             return None
         return f"{found.st_size} {found.st_mtime_ns} {self._settings}"
 
+    def is_done(self, path: str) -> bool:
+        """Whether a file is there, and was handled as it now is."""
+        return self.state.has(path, self.signature(path) or "")
+
     def handle(self, source: Any, patient: bool = False) -> Report:
         """Make a scan's outputs, then note it. If ``patient``, a failure is not noted."""
         is_file = isinstance(source, str | os.PathLike)
-        path = str(Path(source).absolute()) if is_file else f"scan {next(self._numbers)}"
-        report, signature, scan = Report(path), self.signature(path), None
+        path = str(Path(source).absolute()) if is_file else f"scan {next(self._numbers):012}"
+        report, signature, scans = Report(path), self.signature(path), list[Volume]()
         with collected_warnings() as report.warnings:
-            with _reporting(report):
-                with timed(report, "read"):
-                    scan = self.jobs[0].read(source)
-                report.radar, report.time = scan.radar, f"{scan.time}Z"
-                if not is_file:
-                    self._kept[path] = scan
-                    if len(self._kept) > _KEPT:
-                        self._kept.popitem(last=False)
-                for job in self.jobs:
-                    with _reporting(report):
-                        self._run(
-                            job, job.read(scan if job is self.jobs[0] else source), path, report
-                        )
+            with _reporting(report), timed(report, "read"):
+                scans = self._read(source)
+                report.radar, report.time = scans[0].radar, f"{scans[0].time}Z"
+            if scans and not is_file:
+                self._kept[path] = scans[0]
+                if len(self._kept) > _KEPT:
+                    self._kept.popitem(last=False)
+            for job, scan in zip(self.jobs, scans, strict=False):
+                with _reporting(report):
+                    self._run(job, scan, path, report)
             unfinished = report.status == "blocked" or (patient and report.status == "failed")
             if signature is not None and not unfinished:
                 with _reporting(report):
-                    self.state.record(path, signature, scan)
+                    self.state.record(path, signature, next(iter(scans), None))
         return report
 
-    def _around(self, scan: Volume, path: str, reach: np.timedelta64) -> list[Entry]:
-        """The volumes within reach of a new scan's time that can still be read, and itself."""
-        stored = [
-            each
-            for each in self.state.around(scan, reach)
-            for other in each.paths
-            if other != path and self.state.has(other, self.signature(other) or "")
-        ]
-        kept = [
-            Entry.of(other, name)
-            for name, other in self._kept.items()
-            if abs(other.time - scan.time) <= reach
-        ]
-        return grouped([Entry.of(scan, path), *stored, *kept])
+    def _read(self, source: Any) -> list[Volume]:
+        """The scan as each job takes it, known to be sound."""
+        blanks = {job.settings.blank for job in self.jobs}
+        plain = {blank: read(source, blank=blank) for blank in blanks}
+        scans = [job.read(plain[job.settings.blank]) for job in self.jobs]
+        for job, scan in zip(self.jobs, scans, strict=True):
+            job.load(scan)
+        label = self.state.label(scans[0])
+        return [job.read(scan, label) for job, scan in zip(self.jobs, scans, strict=True)]
+
+    def _known(self, time: np.datetime64, reach: np.timedelta64, but: str) -> list[Entry]:
+        """The other files and kept scans within reach of a time."""
+        kept = [Entry.of(scan, name) for name, scan in self._kept.items()]
+        found = self.state.around(time, reach) + [e for e in kept if abs(e.time - time) <= reach]
+        return [entry for entry in found if entry.paths != (but,)]
 
     def _run(self, job: Job, scan: Volume, path: str, report: Report) -> None:
         if not job.takes(scan.radar):
             return
-        reach = 2 * job.max_age + job.every if job.settings.mosaic else np.timedelta64(0, "s")
-        entries = self._around(scan, path, reach)
-        entries = [e for e in entries if job.takes(e.radar) and len(e.paths) >= self.parts]
+        reach = CYCLE + (2 * max(job.max_age, job.max_gap) + job.every) * bool(job.settings.mosaic)
+        known = [each for each in self._known(scan.time, reach, path) if job.takes(each.radar)]
+        there = [
+            each
+            for each in known
+            if (job.settings.mosaic or each.time == scan.time)
+            and (each.paths[0] in self._kept or self.is_done(each.paths[0]))
+        ]
+        entries = [e for e in grouped([Entry.of(scan, path), *there]) if len(e.paths) >= self.parts]
+        formats = set(formats_of(job))
+        if job.needs_lowest and (job.options.rain or job.settings.mosaic or "zarr" in formats):
+            radars = {own[0].radar: own for own in by_radar(sorted(known))}
+            faults = {entry: too_high(entry, radars.get(entry.radar, ())) for entry in entries}
+            report.warnings += [why for e, why in faults.items() if why and path in e.paths]
+            entries = [entry for entry in entries if not faults[entry]]
         own = next((entry for entry in entries if path in entry.paths), None)
         if own is None:
-            report.status = "waiting"
+            report.status = "waiting" if report.status == "done" else report.status
             return
 
         def volume(entry: Entry) -> Volume:
-            # The newest file comes last, so that a corrected repeat replaces what it repeats.
-            others = [self._kept.get(each, each) for each in entry.paths if each != path]
             with timed(report, "read"):
-                return job.read([*others, scan] if path in entry.paths else others)
+                parts = [
+                    scan if each == path else self._kept.get(each, each) for each in entry.paths
+                ]
+                return job.read(parts, entry.radar)
 
         if not job.settings.mosaic:
             whole = volume(own)
@@ -130,31 +132,23 @@ class Ingest:
             return
         if job.network is None:
             job.lay_network([scan], job.settings.radars)
-        for time, members in slots(entries, job.every, job.max_age).items():
-            if own in members:
-                self._deliver(job, list(map(volume, members)), time, report)
+        before = job.slots([entry for entry in entries if entry is not own], job.every)
+        changed = {
+            t: each for t, each in job.slots(entries, job.every).items() if each != before.get(t)
+        }
+        if not changed:
+            warn("The scan is in no mosaic. A shorter `every` would use it.")
+        for time, members in changed.items():
+            self._deliver(job, list(map(volume, members)), time, report)
 
     def _deliver(
         self, job: Job, scans: list[Volume], time: np.datetime64 | None, report: Report
     ) -> None:
         with timed(report, "apply"):
             result = job.result(scans, time)
-        with timed(report, "write"):
-            for pattern in output_patterns(job, self.folder, "_{day}"):
-                report.outputs += map(str, _write(job, pattern, result))
-
-
-def _write(job: Job, pattern: Path, result: xr.Dataset) -> list[Path]:
-    kind, path = format_of(pattern), named(pattern, result)
-    if kind == "csv":
-        add_to_day(pattern, result)
-        if job.interval is not None:
-            return [path, *update_depths(pattern, result, job.interval, job.max_gap)]
-    elif kind == "zarr":
-        add_to_zarr(path, result)
-    else:
-        write(result, path, basins=job.basins)
-    return [path]
+        for pattern in output_patterns(job, self.folder):
+            with _reporting(report), timed(report, "write"):
+                report.outputs += map(str, deliver(job, pattern, result))
 
 
 @contextmanager
@@ -174,7 +168,7 @@ def opened(jobs: Sequence[Job], output: PathLike, parts: int = 1) -> Iterator[In
     """The loop's hold on an output folder, cleared of what a killed run left half written."""
     folder = Path(output).absolute()
     for job in jobs:
-        _require_streamable(job, output_patterns(job, folder, "_{day}"))
+        require_streamable(job)
     with ExitStack() as stack:
         with write_errors(folder):
             (folder / ".lutgrid").mkdir(parents=True, exist_ok=True)
@@ -203,5 +197,5 @@ def ingest(
     with opened(jobs, output) as loop:
         for source in scans:
             path = str(Path(source).absolute()) if isinstance(source, str | os.PathLike) else ""
-            if not (path and loop.state.has(path, loop.signature(path) or "")):
+            if not (path and loop.is_done(path)):
                 yield loop.handle(source)

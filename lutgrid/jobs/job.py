@@ -1,7 +1,8 @@
 """Settings put to work: scans in, one result out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from lutgrid.geometry.beam import Beam
 from lutgrid.geometry.points import Points
 from lutgrid.geometry.section import Section
 from lutgrid.io.read import read
+from lutgrid.jobs.catalogue import Entry
 from lutgrid.jobs.settings import PATHS, Settings
 from lutgrid.jobs.targets import automatic_target, mask_for, stated_target, usual_heights
+from lutgrid.jobs.timeline import slots
 from lutgrid.planner.methods import as_method
 from lutgrid.planner.planner import Progress
 from lutgrid.planner.request import Request, as_heights
@@ -127,10 +130,33 @@ class Job:
         """The files that the settings name."""
         return [path for name in PATHS if (path := getattr(self.settings, name))]
 
-    def read(self, source: Any) -> Volume:
-        """A scan, under the settings' site and meaning of blank gates."""
+    def read(self, source: Any, radar: str = "") -> Volume:
+        """A scan, under the settings' site and meaning of blank gates, and perhaps a label."""
         scan = read(source, site=self.settings.site, blank=self.settings.blank)
-        return read(scan, site=self.settings.site or self.sites.get(scan.radar))
+        scan = read(scan, site=self.settings.site or self.sites.get(scan.radar))
+        return replace(scan, radar=radar) if radar not in ("", scan.radar) else scan
+
+    def load(self, scan: Volume) -> None:
+        """Read the values that the product needs, so that damage to them shows at once."""
+        settings = self.settings
+        whole = settings.heights or settings.section or settings.sweep or self.column
+        whole = whole or (self.table and len(self.table.layout.source.lattices) > 1)
+        with suppress(InputError):
+            for name in self.options.names(scan):
+                holders = [sweep for sweep in scan.sweeps if name in sweep.fields]
+                for sweep in holders if whole else holders[:1]:
+                    sweep.fields[name].stored.get()
+
+    @property
+    def needs_lowest(self) -> bool:
+        """Whether the product is of whichever sweep is a scan's lowest."""
+        return self.settings.sweep is None and self.table is None
+
+    def slots(
+        self, entries: Sequence[Entry], every: np.timedelta64
+    ) -> dict[np.datetime64, list[Entry]]:
+        """The scans of each mosaic."""
+        return slots(entries, every, self.max_age, self.max_gap if self.options.rain else None)
 
     def takes(self, radar: str) -> bool:
         """Whether the product is made of this radar."""
@@ -175,7 +201,7 @@ class Job:
         """The gridder for a scan's radar."""
         if self.network is not None:
             return self.network.gridder
-        key = scan.identity, self.follow and (round(scan.reach(), -2), scan.sweeps[0].mode)
+        key = scan.radar, self.follow and (round(scan.reach(), -2), scan.sweeps[0].mode)
         if key not in self._gridders:
             if self.follow and len(self._gridders) >= 256:
                 self._gridders.clear()

@@ -10,7 +10,9 @@ import numpy as np
 
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import StoreError
+from lutgrid.geometry.site import Site
 from lutgrid.jobs.catalogue import Entry
+from lutgrid.scan.roster import Roster
 from lutgrid.scan.volume import Volume
 from lutgrid.table.checksum import digest
 
@@ -18,9 +20,10 @@ VERSION = 1
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE files (
-    path BLOB PRIMARY KEY, signature TEXT NOT NULL, time INTEGER, radar TEXT, place TEXT,
+    path BLOB PRIMARY KEY, signature TEXT NOT NULL, time INTEGER, radar TEXT, lowest REAL,
     holds TEXT
 );
+CREATE TABLE radars (label TEXT PRIMARY KEY, name TEXT, longitude REAL, latitude REAL);
 CREATE INDEX by_time ON files (time);
 PRAGMA user_version = {VERSION};
 COMMIT;
@@ -30,7 +33,7 @@ COMMIT;
 def holds(scan: Volume) -> str:
     """What a file has in common with its repeats, and not with other parts of its volume."""
     sweeps = [(each.fixed_angle, each.shape, str(each.start), *each.fields) for each in scan.sweeps]
-    return digest([str(scan.time), scan.identity, sweeps])[:16]
+    return digest([str(scan.time), scan.radar, sweeps])[:16]
 
 
 def _seconds(time: np.datetime64) -> int:
@@ -49,6 +52,8 @@ class State:
         self._run("PRAGMA cache_size = -256")
         if not version:
             self._run(_SCHEMA, script=True)
+        rows = self._run("SELECT * FROM radars ORDER BY rowid")
+        self._roster = Roster({label: (name, Site(*place)) for label, name, *place in rows})
 
     def _run(self, sql: str, *values: Any, script: bool = False) -> list[Any]:
         try:
@@ -67,25 +72,33 @@ class State:
         sql = "SELECT 1 FROM files WHERE path = ? AND signature = ?"
         return bool(self._run(sql, os.fsencode(path), signature))
 
+    def label(self, scan: Volume) -> str:
+        """The name under which the scan's radar goes in outputs, now and after a restart."""
+        label = self._roster.label(scan.radar, scan.site)
+        name, site = self._roster.known[label]
+        sql = "INSERT OR IGNORE INTO radars VALUES (?, ?, ?, ?)"
+        self._run(sql, label, name, site.longitude, site.latitude)
+        return label
+
     def record(self, path: str, signature: str, scan: Volume | None) -> None:
         """Note a file as handled."""
-        facts = (None,) * 4 if scan is None else (_seconds(scan.time), *scan.identity, holds(scan))
-        self._run(
-            "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?)", os.fsencode(path), signature, *facts
-        )
+        facts: tuple[Any, ...] = (None,) * 4
+        if scan is not None:
+            facts = _seconds(scan.time), scan.radar, Entry.of(scan, path).lowest, holds(scan)
+        sql = "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?)"
+        self._run(sql, os.fsencode(path), signature, *facts)
 
-    def around(self, scan: Volume, reach: np.timedelta64) -> list[Entry]:
-        """The files within reach of a scan's time: the last of any repeats, and none of its own."""
+    def around(self, time: np.datetime64, reach: np.timedelta64) -> list[Entry]:
+        """The files within reach of a time; of those that repeat each other, the last two."""
         rows = self._run(
-            "SELECT time, radar, place, path, max(rowid) FROM files WHERE time BETWEEN ? AND ? "
-            "AND holds != ? GROUP BY holds",
-            _seconds(scan.time - reach),
-            _seconds(scan.time + reach),
-            holds(scan),
+            "SELECT time, radar, lowest, path FROM (SELECT *, row_number() OVER (PARTITION BY "
+            "holds ORDER BY rowid DESC) AS age FROM files WHERE time BETWEEN ? AND ?) WHERE age < 3",
+            _seconds(time - reach),
+            _seconds(time + reach),
         )
         return [
-            Entry(in_seconds(seconds), radar, place, (os.fsdecode(path),))
-            for seconds, radar, place, path, _ in rows
+            Entry(in_seconds(seconds), radar, (os.fsdecode(path),), lowest)
+            for seconds, radar, lowest, path in rows
         ]
 
     def forget_gone(self, folders: Collection[Path]) -> None:

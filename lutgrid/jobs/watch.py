@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import watchfiles
 
@@ -17,6 +18,15 @@ from lutgrid.jobs.report import Report, Status
 # Seconds: that a file which fails must stay unchanged before it is reported; between tries on a
 # full disk; between listings, in case a notice was lost; and between status files when idle.
 PATIENCE, RETRY, RELIST, HEARTBEAT = 2.0, 5.0, 60.0, 10.0
+_WATCHING: dict[str, Any] = {
+    "watch_filter": None,
+    "debounce": 40,
+    "step": 10,
+    "rust_timeout": 40,
+    "yield_on_timeout": True,
+    "poll_delay_ms": 1000,
+    "ignore_permission_denied": True,
+}
 
 
 @dataclass
@@ -115,28 +125,40 @@ class Watcher:
         finally:
             self._write_status("stopped")
 
+    def _marks(self) -> list[int | None]:
+        """What changes when a folder is deleted, made anew or mounted."""
+        found = [folder.stat() if folder.is_dir() else None for folder in self.folders]
+        return [hash((each.st_dev, each.st_ino)) if each else None for each in found]
+
+    def _notices(self, poll: bool) -> Iterator[Iterable[str] | None]:
+        """Changed paths, many times a second; None once a watch has begun, to ask for a listing."""
+        while not self.stop.is_set():
+            marks = self._marks()
+            there = [folder for folder, mark in zip(self.folders, marks, strict=True) if mark]
+            if not there:
+                self.stop.wait(0.5)
+                yield ()
+                continue
+            with suppress(FileNotFoundError):
+                options: dict[str, Any] = {"stop_event": self.stop, "force_polling": poll or None}
+                for number, changes in enumerate(watchfiles.watch(*there, **options, **_WATCHING)):
+                    paths = [path for _, path in changes]
+                    yield paths if number else None
+                    gone = [
+                        Path(path) for kind, path in changes if kind == watchfiles.Change.deleted
+                    ]
+                    if self._marks() != marks or set(gone) & set(there):
+                        break
+
     def forever(self, poll: bool) -> Iterator[Report]:
         """Catch up, then handle files as they come, until ``stop`` is set."""
-        listed = beat = -RELIST - time.monotonic()
-        notices = watchfiles.watch(
-            *self.folders,
-            watch_filter=None,
-            debounce=40,
-            step=10,
-            stop_event=self.stop,
-            rust_timeout=40,
-            yield_on_timeout=True,
-            force_polling=poll or None,
-            poll_delay_ms=1000,
-            ignore_permission_denied=True,
-        )
+        listed = beat = time.monotonic() - HEARTBEAT
         try:
-            # The first listing comes after the watch has begun, so that no file falls between.
-            for changes in notices:
-                self._notice(path for _, path in changes)
-                if time.monotonic() > listed + RELIST:
+            for paths in self._notices(poll):
+                if paths is None or time.monotonic() > listed + RELIST:
                     self._list()
                     listed = time.monotonic()
+                self._notice(paths or ())
                 yield from self._handle_due()
                 if time.monotonic() > beat + HEARTBEAT:
                     self._write_status("running")

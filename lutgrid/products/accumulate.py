@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.arrays import Array
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, warn
 from lutgrid.products.times import EPOCH, Duration, as_duration, as_interval, floored
 from lutgrid.table.coordinates import same_places
 from lutgrid.table.frame import TIME, lasting, time_of
 
 MAX_GAP = "20min"
+# Intervals in a gap past which they get no rows, as when one scan is dated 1970.
+_MOST_EMPTY = 2000
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -103,7 +105,13 @@ def accumulate(
             if time <= current.end:
                 break
             yield current.result()
-            current = _Interval(dataset, current.end, length)
+            start = current.end
+            if time - last > max(longest, _MOST_EMPTY * length):
+                warn(
+                    f"There is no scan from {last} to {time}, and no rows. Check the radar's clock."
+                )
+                start = floored(time, length)
+            current = _Interval(dataset, start, length)
         last, before = time, after
     if current is not None:
         yield current.result()

@@ -1,6 +1,5 @@
 """Several radars on one grid or one set of catchments, each through its own table."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.pieces import Pieces
 from lutgrid.products.rules import RULES, Share, claim, combine
+from lutgrid.scan.roster import Roster
 from lutgrid.scan.volume import Volume
 from lutgrid.table.frame import Frame, Variables
 from lutgrid.table.table import Table
@@ -64,9 +64,11 @@ class Mosaic:
         self, scans: Sequence[Volume], time: np.datetime64
     ) -> tuple[list[Volume], list[str]]:
         """Each radar's scan that is nearest the time, by radar name, and what is left out."""
-        nearest: dict[tuple[str, str], Volume] = {}
+        roster, nearest = Roster(), dict[str, Volume]()
+        scans = sorted(scans, key=lambda scan: (scan.site.longitude, scan.site.latitude))
+        scans = [replace(scan, radar=roster.label(scan.radar, scan.site)) for scan in scans]
         for scan in sorted(scans, key=lambda scan: (abs(scan.time - time), scan.time)):
-            nearest.setdefault(scan.identity, scan)
+            nearest.setdefault(scan.radar, scan)
         kept, there = [], {scan.radar for scan in scans}
         left = [f"{name} is missing" for name in self.expected if name not in there]
         for _, scan in sorted(nearest.items()):
@@ -118,8 +120,8 @@ class Mosaic:
         variables: Variables = {}
         # Expected radars keep their numbers when one is absent, so that a series has one legend.
         used = [part.scan.radar for part in parts]
-        names = sorted((Counter(self.expected) | Counter(used)).elements())
-        numbers = [names.index(name) + used[:place].count(name) for place, name in enumerate(used)]
+        names = sorted({*self.expected, *used})
+        numbers = [names.index(name) for name in used]
         for same in zip(*fields, strict=True):
             name, shares = str(same[0].name), list(map(self._share, parts, same))
             if self.pieces is not None:

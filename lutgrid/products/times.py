@@ -36,6 +36,13 @@ def as_interval(what: str, value: Duration) -> np.timedelta64:
     return interval
 
 
+def spelt(duration: np.timedelta64) -> str:
+    """A duration in its largest whole unit."""
+    seconds = int(duration / np.timedelta64(1, "s"))
+    units = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1))
+    return next(f"{seconds // size}{unit}" for unit, size in units if not seconds % size)
+
+
 def floored(time: np.datetime64, interval: np.timedelta64) -> np.datetime64:
     """The start of the clock-aligned interval that holds a time."""
     return in_seconds(time - (time - EPOCH) % interval)

@@ -11,6 +11,7 @@ from lutgrid.arrays import in_seconds, wrap
 from lutgrid.errors import InputError, unknown
 from lutgrid.geometry.site import Site
 from lutgrid.scan.kinds import best_reflectivity
+from lutgrid.scan.roster import position_name
 from lutgrid.scan.sweep import Sweep
 
 # Degrees within which two sweeps are at the same angle.
@@ -68,14 +69,7 @@ class Volume:
         ordered = tuple(sweep for group in _by_angle(self.sweeps) for sweep in group)
         object.__setattr__(self, "sweeps", ordered)
         object.__setattr__(self, "time", in_seconds(self.time))
-        if not self.radar:
-            name = f"{self.site.latitude:.3f}N{self.site.longitude:.3f}E"
-            object.__setattr__(self, "radar", name)
-
-    @property
-    def identity(self) -> tuple[str, str]:
-        """What tells this radar from others: its name and, as names can repeat, its position."""
-        return self.radar, f"{self.site.longitude:.2f} {self.site.latitude:.2f}"
+        object.__setattr__(self, "radar", self.radar or position_name(self.site))
 
     @cached_property
     def cuts(self) -> list[list[Sweep]]:

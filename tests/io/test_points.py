@@ -55,6 +55,11 @@ def test_date_spellings(text):
     assert read(f"lon;lat;time\n5;50;{text}").time == np.datetime64("2024-06-13T14:30")
 
 
+def test_notes_in_the_header():
+    points = read("lon,lat,alt_km_asl,time (UTC+2)\n5,50,2,2024-06-13 14:00")
+    assert (points.time, points.altitude) == (np.datetime64("2024-06-13T12:00"), 2000)
+
+
 def test_date_and_time_columns_and_units():
     points = read("lon;lat;Alt (ft);Date;Time\n5,1;50;10.000;01.02.2024;03:04")
     assert (points.time, points.altitude) == (np.datetime64("2024-02-01T03:04"), 3048)
@@ -72,6 +77,10 @@ def test_date_and_time_columns_and_units():
         ("id,x,y\na,650000,5600000", "WGS84 degrees"),
         ("id,lon,lat\n\na,5,", "Line 3"),
         ("id,lon,lat\n", "no point"),
+        ("lon (W),lat\n5,50", "negative for west"),
+        ("lon,lat,Zeit [MESZ]\n5,50,2024-06-05 10:00", "name the offset"),
+        ("lon,lat,Height (m AGL),time\n5,50,9,2024-06-05 10:00", "above sea level"),
+        ("lon,lat,time\n5,50,24-06-01 12:00", "first or last"),
     ],
 )
 def test_ambiguity_is_named(text, message):

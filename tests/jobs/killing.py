@@ -65,7 +65,7 @@ def kill_and_restart(folder, kills, seed):
     assert sorted(minutes) == list(range(count))
     assert len(rows) == len({(row["time"], row["basin"]) for row in rows}) == 2 * count
     assert len(list(out.glob("*.tif"))) == count
-    depths = rows_of(out / "rain_synthetic_depth_20240601.csv")
+    depths = rows_of(out / "rain_synthetic_depth_1h_20240601.csv")
     assert round(60 * sum(float(row["time_coverage"]) for row in depths)) == 2 * (count - 1)
     assert not list(out.rglob("*partial"))
     return hits

@@ -1,8 +1,8 @@
 import errno
 import json
 import os
+import select
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -23,10 +23,6 @@ ONCE = "watch in -o out --once --resolution 3000"
 @pytest.fixture(autouse=True)
 def _short_patience(monkeypatch):
     monkeypatch.setattr("lutgrid.jobs.watch.PATIENCE", 0.2)
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    yield
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
 
 
 def outputs(pattern="*.nc"):
@@ -148,6 +144,22 @@ def test_watches_waits_for_a_slow_file_and_stops_on_sigterm(poll):
             process.terminate()
         assert (process.stdout.read(), process.wait(30)) == ("", 0)
     assert json.loads(Path("in/out/status.json").read_text())["state"] == "stopped"
+
+
+def test_a_folder_that_is_made_anew_is_still_watched():
+    scan_file("in/0.h5")
+    command = [sys.executable, "-m", "lutgrid", "watch", "in", "-o", "out", "--resolution", "3000"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            process.stdout.readline()
+            shutil.rmtree("in")
+            for minute in (5, 10):
+                scan_file(f"in/{minute}.h5", minutes=minute)
+                # The loop lists its folders once a minute anyway; it must not have to wait for that.
+                assert select.select([process.stdout], [], [], 40)[0]
+                assert f"{minute}.h5" in process.stdout.readline()
+        finally:
+            process.terminate()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
