@@ -49,6 +49,17 @@ def pyart_radar_and_xradar_tree_equal_the_file():
             assert np.nanmean(apart) < 0.05, (pattern, type(source), np.nanmean(apart))
 
 
+def a_nexrad_radar_ends_where_its_sweep_does():
+    path, wide = (
+        str(real("scans/KLBB*")),
+        lutgrid.Grid(extent=(0, 0, 450e3, 450e3), resolution=10e3),
+    )
+    (own,), (other,) = (
+        lutgrid.grid(each, wide, sweep=1).values() for each in (path, pyart.io.read(path))
+    )
+    assert (own.isnull() != other.isnull().variable).mean() < 0.01
+
+
 def a_gatefilter_equals_its_rule():
     radar = pyart.io.read(str(real("scans/cor-main*")))
     gatefilter = pyart.filters.GateFilter(radar)
@@ -70,6 +81,7 @@ def run():
         wradlib_reads_our_odim,
         pysteps_reads_our_odim,
         pyart_radar_and_xradar_tree_equal_the_file,
+        a_nexrad_radar_ends_where_its_sweep_does,
         a_gatefilter_equals_its_rule,
         a_geodataframe_equals_its_file,
     ):

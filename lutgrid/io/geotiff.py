@@ -1,10 +1,13 @@
 """Cloud-optimised GeoTIFF: a float32 band for each variable and level."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+import rasterio.shutil
 import xarray as xr
 
+from lutgrid.errors import InputError
 from lutgrid.table.coordinates import grid_of
 from lutgrid.table.frame import time_of
 from lutgrid.threads import thread_count
@@ -14,11 +17,27 @@ OPTIONS = {"driver": "COG", "compress": "DEFLATE", "level": 1, "overview_resampl
 _TILE = 512
 
 
+@lru_cache(maxsize=64)
+def _holds(wkt: str) -> bool:
+    """Whether a GeoTIFF can state a CRS. GDAL would put any other in a second file."""
+    cell = {
+        "width": 1,
+        "height": 1,
+        "count": 1,
+        "dtype": "uint8",
+        "transform": rasterio.Affine.scale(2),
+    }
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
+        memory.open(driver="GTiff", crs=wkt, **cell).close()
+        with memory.open() as file:
+            return file.crs is not None
+
+
 def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
     """Write a result on a grid."""
-    import rasterio.shutil
-
     grid, time = grid_of(dataset), time_of(dataset)
+    if not _holds(wkt := grid.crs_at(None).to_wkt()):
+        raise InputError("GeoTIFF has no way to state this CRS. Write .nc, .zarr or .h5 instead.")
     bands = [
         (f"{name} at {float(level['z']):g} m" if "z" in level.coords else str(name), level)
         for name, variable in dataset.data_vars.items()
@@ -34,7 +53,7 @@ def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
         count=len(bands),
         dtype="float32",
         nodata=np.nan,
-        crs=grid.crs_at(None).to_wkt(),
+        crs=wkt,
         transform=rasterio.Affine(dx, 0, west, 0, -dy, north),
     ) as image:
         tags = dataset.attrs | {

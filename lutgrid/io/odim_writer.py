@@ -25,7 +25,7 @@ _STANDARD = (
 _USUAL = {"reflectivity": "DBZH", "velocity": "VRADH", "unfolded": "VRADDH", "width": "WRADH"}
 _USUAL |= {"kdp": "KDP", "phase": "PHIDP"}
 _OTHER_NAMES = {"DBTH": "TH", "DBTV": "TV", "TOTAL_POWER": "TH", "DIFFERENTIAL_REFLECTIVITY": "ZDR"}
-_OTHER_NAMES |= {"CROSS_CORRELATION_RATIO": "RHOHV"}
+_OTHER_NAMES |= {"TOTAL_POWER_HORIZONTAL": "TH", "CROSS_CORRELATION_RATIO": "RHOHV"}
 
 
 def _quantities(fields: dict[str, xr.DataArray]) -> dict[str, str]:
@@ -97,7 +97,7 @@ def _where(dataset: xr.Dataset) -> tuple[dict[str, Any], str]:
     where = {"projdef": projdef, "xsize": grid.shape[1], "ysize": grid.shape[0]}
     where |= {"xscale": grid.resolution[0], "yscale": grid.resolution[1]}
     for corner, (longitude, latitude) in grid.corners().items():
-        where |= {f"{corner}_lon": (longitude + 180) % 360 - 180, f"{corner}_lat": latitude}
+        where |= {f"{corner}_lon": longitude, f"{corner}_lat": latitude}
     if "z" in dataset.dims and dataset.sizes["z"] > 1:
         heights = dataset["z"].to_numpy()
         where |= {"zsize": heights.size, "zstart": heights[0]}

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from lutgrid.arrays import Array
 from lutgrid.io.foreign import first_time, fixed_site, sweep_mode
+from lutgrid.io.hdf5 import plain
 from lutgrid.scan.field import Field, Stored, unmasked
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
@@ -15,25 +17,31 @@ def _rays(entry: Any, rays: slice) -> Any:
     return None if entry is None else unmasked(entry["data"][rays])
 
 
+def _values(data: Any, nexrad_reflectivity: bool) -> Array:
+    values = unmasked(data)
+    if nexrad_reflectivity:
+        # Under the mask, code 1 still marks range folding and the padding of short sweeps.
+        # Infinity is no blank, and decodes to not measured.
+        return np.where(np.isnan(values) & (np.ma.getdata(data) == -32.5), np.inf, values)
+    return values
+
+
 def _sweep(radar: Any, number: int, times: Any, blank: str) -> Sweep:
     rays = radar.get_slice(number)
     nyquist = _rays((radar.instrument_parameters or {}).get("nyquist_velocity"), rays)
-    angles = np.asarray(radar.fixed_angle["data"])
-    split = (np.abs(angles - angles[number]) < 0.1).sum() > 1
-    fields = {}
-    for name, entry in radar.fields.items():
-        field = Field.named(
+    nexrad = radar.metadata.get("original_container") == "NEXRAD Level II"
+    fields = {
+        name: Field.named(
             name,
-            Stored(partial(unmasked, entry["data"][rays])),
+            Stored(partial(_values, entry["data"][rays], nexrad and name == "reflectivity")),
             units=str(entry.get("units", "")),
             standard_name=str(entry.get("standard_name", "")),
             nyquist=None if nyquist is None else max(0.0, float(np.nan_to_num(np.median(nyquist)))),
             blanks=(np.nan,),
             blank=blank,
         )
-        # Py-ART gives every cut every field, wholly masked where it was not recorded.
-        if field.counts_no_echo or not (split and np.ma.getmaskarray(entry["data"][rays]).all()):
-            fields[name] = field
+        for name, entry in radar.fields.items()
+    }
     azimuth, elevation = _rays(radar.azimuth, rays), _rays(radar.elevation, rays)
     transition = _rays(radar.antenna_transition, rays)
     return Sweep(
@@ -59,6 +67,6 @@ def from_radar(radar: Any, blank: str) -> Volume:
         site=fixed_site(radar.longitude["data"], radar.latitude["data"], radar.altitude["data"]),
         time=first_time(sweeps),
         sweeps=sweeps,
-        radar=str(radar.metadata.get("instrument_name", "")),
+        radar=str(plain(radar.metadata.get("instrument_name", ""))),
         metadata=radar.metadata,
     )

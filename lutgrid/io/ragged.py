@@ -11,12 +11,16 @@ from lutgrid.limits import check_limit
 RAY_GATES = "gates_in_ray"
 
 
-def padded(path: str, destination: Path) -> bool:
+def padded(content: bytes, destination: Path) -> bool:
     """Write a copy with every ray at full length, if the file is ragged within a sweep.
 
     The lengths stay, so that the padding can be told from blank gates.
     """
-    with xr.open_dataset(path, engine="netcdf4", mask_and_scale=False, decode_times=False) as file:
+    import netCDF4
+
+    # From memory, because netCDF crashes if a file is opened and closed while it is open elsewhere.
+    store = xr.backends.NetCDF4DataStore(netCDF4.Dataset(str(destination), memory=content))
+    with xr.open_dataset(store, mask_and_scale=False, decode_times=False) as file:
         if "n_points" not in file.dims:
             return False
         counts, firsts = (file[name].to_numpy() for name in ("ray_n_gates", "ray_start_index"))

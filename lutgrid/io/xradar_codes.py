@@ -19,6 +19,7 @@ _NEXRAD = {
 }
 # What IRIS's code 0 decodes to: in one byte, and in two.
 _IRIS_BLANKS = {"reflectivity": (-32.0, -327.68), "ratio": (-8.0, -327.68), "width": (0.0,)}
+_IRIS_BLANKS |= {"class": (0.0,)}
 _IRIS_POSITIVE = ("phase", "correlation")
 
 Codes = tuple[float, ...]
@@ -65,10 +66,24 @@ def coding_of(engine: str, name: str, quantity: str, variable: Any) -> tuple[Cod
     return coding, decoded(blanks)
 
 
-def lost_undetect(variable: Any) -> bool:
-    """Whether arithmetic or ``where`` dropped the scale that turns ``_Undetect`` into a value."""
+def lost_blanks(variable: Any, quantity: str, values: Array) -> bool:
+    """Whether arithmetic or ``where`` has turned no echo into a number that would enter a mean.
+
+    That drops the encoding. Its trace is ``_Undetect`` with no scale, or else one number, the
+    least or a velocity of 0, at many times more gates than any other. For reflectivity and rain
+    the number is as good as dry.
+    """
     found = {**variable.encoding, **variable.attrs}
-    return "_Undetect" in found and not {"scale_factor", "dtype", "_FillValue"} & set(found)
+    if quantity in ("reflectivity", "rate", "depth", "class", "quality"):
+        return False
+    if {"scale_factor", "dtype", "_FillValue"} & set(found):
+        return False
+    numbers, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if "_Undetect" in found or numbers.size < 20 or quantity in ("kdp", "other"):
+        return "_Undetect" in found
+    most, runner_up = counts.argmax(), np.sort(counts)[-2]
+    suspect = most == 0 or (numbers[most] == 0 and quantity in ("velocity", "unfolded"))
+    return bool(suspect and counts[most] > max(0.25 * values.size, 5 * runner_up))
 
 
 def plain_values(engine: str, name: str, quantity: str, data: Any) -> Array:
@@ -78,6 +93,5 @@ def plain_values(engine: str, name: str, quantity: str, data: Any) -> Array:
         return values
     if name == "DB_HCLASS" and values.dtype.itemsize == 2:
         # One-byte classes come as pairs in the first half of each ray.
-        classes = np.ascontiguousarray(values).view(np.uint8)[:, : values.shape[1]]
-        return np.where(classes == 0, np.nan, classes)
+        return np.ascontiguousarray(values).view(np.uint8)[:, : values.shape[1]]
     return np.where(values < 0, np.nan, values) if quantity in _IRIS_POSITIVE else values

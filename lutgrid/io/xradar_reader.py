@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.arrays import Array
-from lutgrid.errors import InputError, LutgridError
+from lutgrid.errors import InputError
 from lutgrid.io.detect import damaged
 from lutgrid.io.foreign import first_time, fixed_site, sweep_mode
 from lutgrid.io.ragged import RAY_GATES
-from lutgrid.io.xradar_codes import coding_of, lost_undetect, plain_values
+from lutgrid.io.xradar_codes import coding_of, lost_blanks, plain_values
+from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.kinds import identify
 from lutgrid.scan.sweep import Sweep, check_size
@@ -26,28 +27,28 @@ _READING = threading.RLock()
 
 @dataclass(frozen=True)
 class Origin:
-    """What is known of the file behind a tree. ``nyquist`` takes a sweep's number."""
+    """What is known of the file behind a tree. Its functions take a sweep's number."""
 
     engine: str = ""
     path: str = "The scan"
     nyquist: Callable[[int], float | None] | None = None
+    times: Callable[[int, Array, Array], Array] | None = None
     keep_alive: object = None
 
 
-def _load(origin: Origin, name: str, quantity: str, variable: xr.Variable) -> Array:
-    if lost_undetect(variable) and quantity != "reflectivity":
-        raise InputError(
-            f"{name} has lost its encoding, so its no-echo gates look like values. Give the file "
-            "or the tree as it was opened, and filter gates with exclude=."
-        )
+def _load(origin: Origin, name: str, quantity: str, variable: xr.Variable, coding: Coding) -> Array:
     try:
         with _READING, np.errstate(all="ignore"):
-            return plain_values(origin.engine, name, quantity, variable.data)
-    except LutgridError:
-        raise
+            values = plain_values(origin.engine, name, quantity, variable.data)
     except Exception as error:
         # A reader that meets broken bytes may raise anything.
         raise damaged(origin.path, error) from error
+    if origin.path == Origin.path and lost_blanks(variable, quantity, coding.values(values)):
+        raise InputError(
+            f"{name} has lost its encoding, so its no-echo gates look like values. Give the tree "
+            "as it was opened and filter with exclude=, or set those gates to NaN."
+        )
+    return values
 
 
 def _nyquist(sweep: xr.Dataset, origin: Origin) -> float | None:
@@ -64,7 +65,7 @@ def _field(sweep: xr.Dataset, name: str, origin: Origin, blank: str) -> Field:
     labels = [str(variable.attrs.get(key) or "") for key in ("units", "standard_name")]
     quantity = identify(name, *labels)[0]
     coding, blanks = coding_of(origin.engine, name, quantity, variable)
-    deferred = None
+    known, deferred = replace(coding, no_echo=coding.no_echo + blanks), None
     if variable.chunks is not None:
         whole = variable.data.rechunk(-1)
         deferred = whole.map_blocks(
@@ -72,7 +73,7 @@ def _field(sweep: xr.Dataset, name: str, origin: Origin, blank: str) -> Field:
         )
     return Field.named(
         name,
-        Stored(partial(_load, origin, name, quantity, variable), deferred),
+        Stored(partial(_load, origin, name, quantity, variable, known), deferred),
         coding=coding,
         units=labels[0],
         standard_name=labels[1],
@@ -104,6 +105,8 @@ def _sweep(sweep: xr.Dataset, origin: Origin, blank: str) -> Sweep:
     check_size(azimuth.size, sweep.sizes["range"])
     names = [str(n) for n, v in sweep.data_vars.items() if v.ndim == 2 and "range" in v.dims]
     time = sweep["time"].to_numpy() if "time" in sweep.variables else np.zeros(0)
+    if origin.times is not None:
+        time = origin.times(int(sweep["sweep_number"]), azimuth, elevation)
     flags = sweep.variables.get("antenna_transition")
     return Sweep(
         azimuth=azimuth,

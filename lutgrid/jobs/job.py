@@ -139,8 +139,8 @@ class Job:
     def load(self, scan: Volume) -> None:
         """Read the values that the product needs, so that damage to them shows at once."""
         settings = self.settings
-        whole = settings.heights or settings.section or settings.sweep or self.column
-        whole = whole or (self.table and len(self.table.layout.source.lattices) > 1)
+        sweeps = len(self.table.layout.source.lattices) if self.table else 1
+        whole = any((settings.heights, settings.section, settings.sweep, self.column, sweeps > 1))
         with suppress(InputError):
             for name in self.options.names(scan):
                 holders = [sweep for sweep in scan.sweeps if name in sweep.fields]

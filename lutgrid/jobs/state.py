@@ -92,7 +92,7 @@ class State:
         """The files within reach of a time; of those that repeat each other, the last two."""
         rows = self._run(
             "SELECT time, radar, lowest, path FROM (SELECT *, row_number() OVER (PARTITION BY "
-            "holds ORDER BY rowid DESC) AS age FROM files WHERE time BETWEEN ? AND ?) WHERE age < 3",
+            "holds ORDER BY rowid DESC) AS n FROM files WHERE time BETWEEN ? AND ?) WHERE n < 3",
             _seconds(time - reach),
             _seconds(time + reach),
         )

@@ -72,8 +72,9 @@ def automatic_target(settings: Settings, scans: Sequence[Volume], network: bool)
     scan, number = scans[0], settings.sweep
     whole = bool(settings.heights) or settings.product in COLUMN_PRODUCTS
     if number is None and not (whole and len(scan.cuts) > 1):
-        name = scan.field_names(settings.fields)[0] if settings.fields else scan.reflectivity
-        number = scan.sweeps.index(scan.lowest("ppi", name))
+        names = scan.field_names(settings.fields) if settings.fields else [scan.reflectivity]
+        lowest = (scan.sweeps.index(scan.lowest("ppi", name)) for name in names)
+        number = max(lowest, key=scan.reach)
     if number is not None and scan.sweep(number).mode == "rhi" and not settings.crs:
         reach = scan.reach(number)
         return Section(

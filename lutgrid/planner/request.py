@@ -141,11 +141,10 @@ class Request:
         measured = whole and self.method.name == "nearest"
         lattices = []
         for cuts in self._volume_cuts(scan) if whole else [self._sweep_cuts(scan, name)]:
-            sweep = best_cut(cuts, name) or cuts[0]
-            number = None
-            if self.sweep is not None and len(cuts) > 1:
-                number = cuts.index(scan.sweep(self.sweep))
-                sweep = cuts[number] if name in cuts[number].fields else sweep
+            wanted = None if self.sweep is None or len(cuts) == 1 else scan.sweep(self.sweep)
+            sweep, number = best_cut(cuts, name, wanted) or cuts[0], None
+            if wanted is not None:
+                number = cuts.index(wanted)
             if sweep.range[:: self.gate_step].size < 2:
                 raise InputError(f"gate_step {self.gate_step} leaves under two gates. Lower it.")
             lattice = Lattice.of(sweep, self.rays, self.gate_step, measured)

@@ -36,11 +36,7 @@ def combine(
 ) -> tuple[Array, Array, dict[str, Any]]:
     """The values, the number of the share with the most claim (-1 for none), and attributes."""
     attrs = {name: value for name, value in shares[0].attrs.items() if name != "missing_sweeps"}
-    if (
-        attrs["kind"] == "folded"
-        and attrs["units"] == "m s-1"
-        and rule not in ("nearest", "lowest")
-    ):
+    if "radial_velocity" in attrs.get("standard_name", "") and rule not in ("nearest", "lowest"):
         raise InputError(
             "Each radar measures velocity along its own beam, so the values cannot be mixed. "
             "Choose the rule nearest or lowest."

@@ -115,6 +115,13 @@ class Field:
         return (float(echoes.min()), float(echoes.max())) if echoes.size else (0.0, 0.0)
 
     @cached_property
+    def is_void(self) -> bool:
+        """Whether every gate is blank, as in a cut that its file gives a field it never took."""
+        if self.blank is None or self.stored.deferred is not None:
+            return False
+        return not np.isfinite(self.values).any()
+
+    @cached_property
     def floor(self) -> float:
         """The value that stands for no echo in an output.
 

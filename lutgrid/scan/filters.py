@@ -34,7 +34,7 @@ def _by_rule(rule: str, scan: Volume, sweep: Sweep) -> Array:
     name, test, number = parse_rule(rule)
     scan.field_names(name)
     cuts = next(group for group in scan.cuts if sweep in group)
-    holder = sweep if name in sweep.fields else best_cut(cuts, name)
+    holder = best_cut(cuts, name, sweep)
     if holder is None:
         raise InputError(
             f"The gate filter {rule!r} needs {name}, which the sweep at {sweep.fixed_angle:g} "

@@ -9,6 +9,7 @@ KINDS = ("decibel", "linear", "folded", "class", "rain")
 _REFLECTIVITY = (
     *("DBZHC", "DBZH_CLEAN", "CORRECTED_REFLECTIVITY", "CZ", "DBZH", "DBZ", "REFLECTIVITY", "REF"),
     *("REFLECTIVITY_HORIZONTAL", "DZ", "ZH", "DBZV", "TH", "DBTH", "TOTAL_POWER", "TV", "DBTV"),
+    *("TOTAL_POWER_HORIZONTAL", "TOTAL_POWER_VERTICAL", "ZV", "ZT", "UZ", "DBT"),
 )
 # What a name measures: its pattern, kind and usual units. The first match wins.
 _QUANTITIES = (
@@ -23,7 +24,7 @@ _QUANTITIES = (
     ("reflectivity", "|".join(_REFLECTIVITY), "decibel", "dBZ"),
     ("unfolded", r"VRADD[HV]?|VELC|.*(CORRECTED|DEALIASED|UNFOLDED)_?VEL.*", "linear", "m s-1"),
     ("width", r"U?WRAD[HV]?|SW|WIDTH|.*SPECTR.*WIDTH.*", "linear", "m s-1"),
-    ("velocity", r"U?VRAD[HV]?|VEL[HV]?|VR|VE|V|.*VELOCITY.*", "folded", "m s-1"),
+    ("velocity", r"U?VRAD[HV]?|VEL[HV]?|VEL_?F|VF|VR|VE|V|.*VELOCITY.*", "folded", "m s-1"),
     ("kdp", r"U?KDP.*|KD|.*SPECIFIC_DIFFERENTIAL_PHASE.*", "linear", "degrees km-1"),
     ("unfolded phase", r"(CORRECTED|UNFOLDED)_DIFFERENTIAL_PHASE.*", "linear", "degrees"),
     ("phase", r"U?PHIDP.*|PHI?|.*DIFFERENTIAL_PHASE.*", "folded", "degrees"),

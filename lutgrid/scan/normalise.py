@@ -12,6 +12,8 @@ from lutgrid.scan.rays import Rays
 ON_LATTICE = 0.025
 # Neighbours more than this many steps apart have a gap between them that is not filled.
 WIDEST_GAP = 2.5
+# Degrees of gap that are filled however fine the steps, as in an RHI whose antenna jerks.
+_WITHIN_A_BEAM = 0.5
 
 # Rows of the sweep, and an array to fill or None, to the values of those rays.
 RayReader = Callable[[Array | slice, Array | None], Array]
@@ -41,7 +43,7 @@ def map_rays(rays: Rays, lattice: Array) -> RayMap:
     after = np.clip(np.searchsorted(angles, wanted), 1, angles.size - 1)
     behind, ahead = wanted - angles[after - 1], angles[after] - wanted
     miss, gap = np.minimum(behind, ahead), behind + ahead
-    bridged = gap <= WIDEST_GAP * rays.step
+    bridged = gap <= max(WIDEST_GAP * rays.step, _WITHIN_A_BEAM)
     present = bridged | (miss <= 0.501 * rays.step)
     weight = np.where(bridged & (miss > ON_LATTICE * rays.step), miss / gap, 0)
     back = behind <= ahead

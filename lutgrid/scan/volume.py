@@ -136,20 +136,26 @@ class Volume:
         return "\n".join(lines + [f"  {note}" for note in self.notes])
 
 
-def best_cut(cuts: Sequence[Sweep], name: str) -> Sweep | None:
-    """Of sweeps at one angle, the one that measures a field best.
+def best_cut(cuts: Sequence[Sweep], name: str, wanted: Sweep | None = None) -> Sweep | None:
+    """Of sweeps at one angle, the ``wanted`` one if it has a field, or else the best for it.
 
-    That is the highest Nyquist velocity for a velocity, then the longest range, then the cut
+    The best has the highest Nyquist velocity for a velocity, then the longest range, then the cut
     without velocity (whose long pulse interval folds no range), then the earliest.
     """
 
     def merit(cut: Sweep) -> tuple[float, float, bool]:
         own = cut.fields[name]
         nyquist = own.fold[1] if own.quantity == "velocity" and own.fold else 0.0
-        doppler = any(each.quantity == "velocity" for each in cut.fields.values())
+        doppler = any(
+            each.quantity == "velocity" and not each.is_void for each in cut.fields.values()
+        )
         return round(nyquist, 1), float(cut.range[-1]), not doppler
 
     holders = [cut for cut in cuts if name in cut.fields]
+    if len(holders) > 1:
+        holders = [cut for cut in holders if not cut.fields[name].is_void] or holders
+    if wanted in holders:
+        return wanted
     return holders[0] if len(holders) == 1 else max(holders, key=merit, default=None)
 
 

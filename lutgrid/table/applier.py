@@ -92,7 +92,7 @@ class Applier:
         return None if None in found else [interval for interval in found if interval]
 
     @cached_property
-    def _blends(self) -> bool:
+    def blends(self) -> bool:
         """A folded field that wraps at an unknown place is as unsafe to blend as a class."""
         return self.field.kind not in ("class", "folded") or self._intervals is not None
 
@@ -111,7 +111,7 @@ class Applier:
 
     def _input(self, number: int, feed: Feed, field: Field) -> Input:
         sweep, quality = feed.sweep, None
-        blend = self._blends and not self._picks
+        blend = self.blends and not self._picks
         if isinstance(name := self.options.quality, str):
             check_quality(sweep, name)
             quality = Input(feed, sweep.fields[name], (as_weight,), blend)
@@ -156,7 +156,7 @@ class Applier:
 
     def _mean(self, stage: Stage) -> means.Mean:
         operand, quality = stage.operand, stage.quality
-        if not self._blends:
+        if not self.blends:
             return means.Heaviest(operand, quality)
         periods = self._periods(stage)
         if self.table.method == "sprint":

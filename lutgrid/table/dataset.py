@@ -56,6 +56,8 @@ def field_attributes(applier: Applier) -> dict[str, Any]:
         attrs["decibel_mean"] = options.decibel_mean
     if field.fold and field.quantity == "velocity":
         attrs["nyquist_velocity"] = min(each.fold[1] for each in applier.found if each.fold)
+    if field.kind == "folded" and not applier.blends:
+        attrs["comment"] = "The heaviest gate's value, since the folding interval is unknown."
     if field.blank:
         attrs["blank"] = field.blank
     if options.quality:

@@ -111,9 +111,7 @@ class Source:
     def feed(self, lattice: Lattice, cuts: Sequence[Sweep], name: str) -> Feed | None:
         """The cut that gives a field to a lattice, or None if none has that field."""
         chosen = lattice.cut is not None and lattice.cut < len(cuts)
-        sweep = cuts[lattice.cut or 0] if chosen else None
-        if sweep is None or name not in sweep.fields:
-            sweep = best_cut(cuts, name)
+        sweep = best_cut(cuts, name, cuts[lattice.cut or 0] if chosen else None)
         return None if sweep is None else self.fit(lattice, sweep)
 
     def fit(self, lattice: Lattice, sweep: Sweep) -> Feed:

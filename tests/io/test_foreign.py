@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ import xradar
 import lutgrid
 import lutgrid.accessor
 from lutgrid import ReadError
+from lutgrid.scan.field import Field
 from tests.helpers import gridded, noise, scan_file, scan_of, square
 
 VALUES = np.where(noise(seed=1) < 9, -np.inf, noise()).astype(np.float32)
@@ -70,6 +72,51 @@ def test_cfradial_1_and_2():
     assert_same("packed")
     xradar.io.to_cfradial2(xradar.io.open_cfradial1_datatree("a.nc"), "two.nc")
     assert_same("two.nc")
+
+
+def test_one_file_can_be_read_again_and_again():
+    cfradial("plain.nc"), cfradial("ragged.nc", ray_gates=np.full(360, 60))
+    held = [lutgrid.read(name) for name in ("plain.nc", "ragged.nc") * 4]
+    for scan in held:
+        assert_same(scan)
+
+
+def test_a_cut_whose_field_is_wholly_blank_is_passed_over():
+    cuts = []
+    for second, width in ((0, np.nan), (30, 2)):
+        cut = scan_of(30, time=f"2024-06-01T12:00:{second:02}")
+        void = Field.named("WRADH", np.full((360, 60), width), blanks=(np.nan,))
+        cuts.append(replace(cut.sweeps[0], fields={**cut.sweeps[0].fields, "WRADH": void}))
+    scan = replace(cut, sweeps=cuts)
+    assert gridded(scan, field="WRADH", sweep=0).mean() == pytest.approx(2)
+    assert gridded(scan, apply={"exclude": "WRADH>1"}).count() == 0
+
+
+def test_edited_real_sweeps_are_refused(data):
+    tree = xradar.io.open_nexradlevel2_datatree(str(data("scans/KLBB*")), sweep=[0, 1])
+    low, doppler = (tree[f"sweep_{number}"].to_dataset() for number in (0, 1))
+    iris = xradar.io.open_iris_datatree(str(data("scans/cor-main*")), sweep=[0])[
+        "sweep_0"
+    ].to_dataset()
+    for whole, edited, name in (
+        (doppler, doppler.where(doppler["DBZH"] < 60), "VRADH"),
+        (low, low.assign(ZDR=low["ZDR"] + 0.3), "ZDR"),
+        (iris, iris.assign(VRADH=iris["VRADH"].where(iris["DBZH"] < 60)), "VRADH"),
+    ):
+        assert gridded(lutgrid.read(whole), field=name).count() > 100
+        with pytest.raises(lutgrid.InputError, match="lost its encoding"):
+            gridded(lutgrid.read(edited), field=name)
+
+
+def test_real_rhis(data):
+    npol = lutgrid.read(data("scans/MC3E*"))
+    assert npol.sweeps[0].times == (
+        np.datetime64("2011-05-24T23:55:41"),
+        np.datetime64("2011-05-24T23:56:01"),
+    )
+    section = lutgrid.grid(data("scans/SUR*"))["DBZH"]
+    assert section.sel(distance=100_000, method="nearest").sel(z=slice(1500, 9000)).notnull().all()
+    assert field(data, "SUR*", "DB_HCLASS2").span[0] > 0
 
 
 def test_a_site_for_each_ray():

@@ -52,6 +52,19 @@ def test_geotiff_has_overviews_of_whole_cells():
         assert set(np.unique(np.nan_to_num(file.read(1, out_shape=(300, 300))))) == {0, 10, 50}
 
 
+def test_odim_across_the_antimeridian():
+    scan = scan_of(site=lutgrid.Site(179.9, -17))
+    lutgrid.write(lutgrid.grid(scan, crs=4326, resolution=0.005), "a.h5")
+    with rasterio.open("a.h5") as file:
+        assert file.transform.a == pytest.approx(0.005)
+
+
+def test_geotiff_refuses_a_crs_that_it_would_lose():
+    rotated = "+proj=ob_tran +o_proj=eqc +o_lat_p=30 +o_lon_p=10 +lon_0=-10 +R=6371000"
+    with pytest.raises(InputError, match="no way to state this CRS"):
+        lutgrid.write(lutgrid.grid(scan_of(), crs=rotated, resolution=3000), "a.tif")
+
+
 def test_a_cut_out_keeps_its_place():
     lutgrid.write(hot_cell(GRIDS[0]).isel(x=slice(17, 19), y=slice(7, 8)), "out.tif")
     with rasterio.open("out.tif") as file:

@@ -155,7 +155,7 @@ def test_a_folder_that_is_made_anew_is_still_watched():
             shutil.rmtree("in")
             for minute in (5, 10):
                 scan_file(f"in/{minute}.h5", minutes=minute)
-                # The loop lists its folders once a minute anyway; it must not have to wait for that.
+                # It must not wait for its listing of the folders, which comes once a minute.
                 assert select.select([process.stdout], [], [], 40)[0]
                 assert f"{minute}.h5" in process.stdout.readline()
         finally:

@@ -49,6 +49,12 @@ def test_rules(rule, power, source):
     assert cell["source_radar"].flag_meanings.split()[int(cell["source_radar"])] == source
 
 
+@pytest.mark.parametrize("name", ["VRADH", "VRADDH"])
+def test_velocities_of_different_radars_are_never_mixed(name):
+    with pytest.raises(lutgrid.InputError, match="along its own beam"):
+        lutgrid.mosaic([scan_of({name: 20})], GRID, rule="distance")
+
+
 def test_no_echo_counts_and_not_measured_gives_way():
     assert lutgrid.mosaic(pair(40, -np.inf), GRID)["DBZH"].sel(x=5000, y=0) == -32
     assert lutgrid.mosaic(pair(40, np.nan), GRID)["DBZH"].sel(x=5000, y=0) == pytest.approx(40)

@@ -31,6 +31,7 @@ def mean_of(name, first, second, **apply):
         ("DBZH", 40, 40, {"rain": lutgrid.ZR.preset("convective")}, (1e4 / 300) ** (1 / 1.4)),
         ("KDP", -1, 4, {"rain": lutgrid.RKdp(a=20, b=0.5)}, 20),
         ("RATE", -np.inf, 3, {"rain": True}, 1.5),
+        ("total_power_horizontal", 20, 40, {}, 37.03),
         ("ZDR", -np.inf, 2, {}, 2),
         ("ZDR", 0, 10, {}, 7.40),
         ("RHOHV", 0.8, 1, {}, 0.9),
