@@ -47,9 +47,8 @@ def is_complete(operand: Array) -> bool:
 
 
 def _zeroed(operand: Array, measured: Array) -> Array:
-    """The operand with 0 where it is not measured, by a bit mask, which has no branch to miss."""
-    keep = np.negative(measured.view(np.int8), dtype=np.int32)
-    return np.bitwise_and(operand.view(np.int32), keep, out=keep).view(np.float32)
+    """The operand with 0 where it is not measured, by its bits, with no branch to miss."""
+    return np.multiply(operand.view(np.int32), measured).view(np.float32)
 
 
 def plain(operand: Array, quality: Array | None = None, complete: bool = False) -> Mean:

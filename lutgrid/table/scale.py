@@ -38,4 +38,5 @@ class Scale:
             np.multiply(means, _DECIBELS, out=out)
         else:
             means *= _DECIBELS
-            means.clip(np.float32(self.floor), np.float32(np.inf), out=out)
+            # numpy vectorises a maximum of two arrays, but not of an array and a number.
+            np.maximum(means, np.full_like(means, self.floor), out=out)
