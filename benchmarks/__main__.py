@@ -10,7 +10,7 @@ from contextlib import chdir
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import accuracy, checks, endurance, figures, jobs, scaling, speed
+from benchmarks import accuracy, checks, endurance, figures, jobs, scaling, speed, stages
 from benchmarks.common import BEWID, ROOT, Bound, Ratio, table
 
 PARTS = ("checks", "accuracy", "speed", "endurance")
@@ -63,6 +63,7 @@ def main():
         if "speed" in parts:
             rows, (bounds, curves) = speed.run() + jobs.run(), scaling.run()
             _report(f"{_setting()}\n\n{_tables(rows + bounds)}", "performance.md", "speed", write)
+            _report(stages.run(), "performance.md", "stages", write)
             if write:
                 figures.ratios(rows, DOCS / "speed.png")
                 figures.growth(curves, DOCS / "scaling.png")

@@ -44,6 +44,15 @@ def quietly(*command):
     subprocess.run(list(map(str, command)), check=True, capture_output=True)
 
 
+def arrivals(prefix):
+    """bewid's file under ever new names."""
+    for number in count():
+        path = Path(f"{prefix}{number}.h5")
+        path.symlink_to(BEWID)
+        yield path
+        path.unlink()
+
+
 def file_to_geotiff():
     scan = lutgrid.read(BEWID)
     idw, crs = peers.wradlib_idw(scan, SWEEP_GRID), SWEEP_GRID.crs_at(scan.site).to_wkt()
@@ -60,14 +69,8 @@ def file_to_geotiff():
         ) as file:
             file.write(values.reshape(1000, 1000), 1)
 
-    def arrivals():
-        for number in count():
-            Path(f"{number}.h5").symlink_to(BEWID)
-            yield f"{number}.h5"
-            Path(f"{number}.h5").unlink()
-
     product = {"extent": list(SWEEP_GRID.extent), "resolution": 500, "outputs": ["tif"]}
-    loop = lutgrid.ingest(arrivals(), "ingested", {"products": [product]})
+    loop = lutgrid.ingest(arrivals("scan"), "ingested", {"products": [product]})
     took = interleaved({"ours": lambda _: next(loop).outputs[0], "peers": by_peers}, seconds=0.5)
     loop.close()
     against = "xradar, wradlib Idw and rasterio"

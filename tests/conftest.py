@@ -16,6 +16,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Without bytecode, every process that a test starts would compile its imports again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 DATA = Path(os.environ.get("LUTGRID_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 

@@ -8,7 +8,7 @@ import typer
 from lutgrid.cli import options as o
 from lutgrid.cli.arguments import Given, Scans, as_recipe, output, take_runtime, take_workers
 from lutgrid.cli.printing import bars, tell
-from lutgrid.cli.startup import import_xarray_lightly
+from lutgrid.cli.startup import import_quickly
 from lutgrid.errors import InputError, LutgridError
 
 _RUNNING = o.RECIPE + o.CACHE + o.THREADS + o.WORKERS
@@ -18,7 +18,7 @@ Rows = Annotated[str, output("OUT", f".csv, .nc or .zarr; for rain also .png. {_
 
 
 def _run(scans: list[str], out: str, given: Given) -> None:
-    import_xarray_lightly()
+    import_quickly()
     from lutgrid.io.write import SUFFIXES
     from lutgrid.jobs.batch import Batch
     from lutgrid.jobs.outputs import output_patterns

@@ -1,18 +1,18 @@
 """A quicker start for commands that make datasets."""
 
+import gc
 import sys
+from importlib import import_module
 
 _OTHER_ARRAYS = ("dask.array", "pint")
 
 
-def import_xarray_lightly() -> None:
+def _settle_xarray() -> None:
     """Let xarray look for other array libraries while they are hidden.
 
     It imports them all to learn their types, which takes a second, and remembers the answer. No
     command gives it their arrays, and they stay importable for everything else.
     """
-    if "xarray" in sys.modules:
-        return
     import xarray as xr
 
     hidden = [name for name in _OTHER_ARRAYS if name not in sys.modules]
@@ -22,3 +22,17 @@ def import_xarray_lightly() -> None:
     finally:
         for name in hidden:
             del sys.modules[name]
+
+
+def import_quickly() -> None:
+    """Import what every job needs, unless this process has done so already."""
+    if "xarray" in sys.modules:
+        return
+    # Modules are never garbage, so the collector need not search them, now or at exit.
+    gc.disable()
+    try:
+        _settle_xarray()
+        import_module("lutgrid.jobs.recipe")
+        gc.freeze()
+    finally:
+        gc.enable()

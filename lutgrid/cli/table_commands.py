@@ -9,13 +9,13 @@ import typer
 from lutgrid.cli import options as o
 from lutgrid.cli.arguments import Given, output, take_runtime, take_workers
 from lutgrid.cli.printing import bars, tell
-from lutgrid.cli.startup import import_xarray_lightly
+from lutgrid.cli.startup import import_quickly
 from lutgrid.errors import InputError, LutgridError
 
 
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("lutgrid-demo")) -> None:
     """Grid and draw a synthetic storm, and time each stage."""
-    import_xarray_lightly()
+    import_quickly()
     from lutgrid.jobs.demo import demo as stages
 
     for stage, seconds in stages(folder):

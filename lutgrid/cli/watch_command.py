@@ -11,7 +11,7 @@ import typer
 
 from lutgrid.cli import options as o
 from lutgrid.cli.arguments import Given, as_recipe, output, take_runtime
-from lutgrid.cli.startup import import_xarray_lightly
+from lutgrid.cli.startup import import_quickly
 from lutgrid.errors import require_choice, require_positive
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def watch(
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
-    import_xarray_lightly()
+    import_quickly()
     from lutgrid.jobs.ingest import opened
     from lutgrid.jobs.report import now
     from lutgrid.jobs.watch import Watcher
