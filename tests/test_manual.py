@@ -31,7 +31,7 @@ def demo(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:xradar")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, demo, cli):
     shutil.copytree(demo, "lutgrid-demo")
     shutil.copytree(ROOT / "luts", "luts", ignore=shutil.ignore_patterns("tables"))

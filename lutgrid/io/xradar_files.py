@@ -27,10 +27,12 @@ class _Scratch:
 def read_with_xradar(engine: str, path: Path, content: bytes, packed: bool, blank: str) -> Volume:
     """The volume in a file of one of xradar's formats."""
     require_whole(engine, content)
+    # xradar opens older Furuno files only under their suffix, which the copy has.
+    packed = packed or engine == "furuno"
     ragged = engine == "cfradial1" and b"n_points" in content
     file, scratch = str(path), _Scratch() if packed or ragged else None
     if scratch and packed:
-        file = str(scratch.folder / "unpacked")
+        file = str(scratch.folder / "unpacked.scn")
         Path(file).write_bytes(content)
     if scratch and ragged and padded(content, scratch.folder / "padded"):
         file = str(scratch.folder / "padded")

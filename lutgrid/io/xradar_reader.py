@@ -51,9 +51,17 @@ def _load(origin: Origin, name: str, quantity: str, variable: xr.Variable, codin
     return values
 
 
+def _numbers(dataset: xr.Dataset, name: str) -> Array:
+    """A variable's values. In a tree that was opened unscaled, angles may be packed too."""
+    variable = dataset.variables[name]
+    values, attrs = variable.to_numpy().astype(float), variable.attrs
+    values = np.where(values == attrs.get("_FillValue"), np.nan, values)
+    return np.asarray(values * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0))
+
+
 def _nyquist(sweep: xr.Dataset, origin: Origin) -> float | None:
     if "nyquist_velocity" in sweep.variables:
-        values = np.ravel(sweep["nyquist_velocity"].to_numpy()).astype(float)
+        values = _numbers(sweep, "nyquist_velocity").ravel()
         if (values := values[(values > 0) & (values < 1000)]).size:
             return float(np.median(values))
     return origin.nyquist(int(sweep["sweep_number"])) if origin.nyquist else None
@@ -88,7 +96,7 @@ def _ranges(sweep: xr.Dataset) -> Array:
 
     def metres(name: str) -> Array:
         kilometres = str(sweep[name].attrs.get("units", "")).lower().startswith("k")
-        return np.asarray(sweep[name].to_numpy() * (1000.0 if kilometres else 1.0))
+        return np.asarray(_numbers(sweep, name) * (1000.0 if kilometres else 1.0))
 
     ranges, names = metres("range"), ("ray_start_range", "ray_gate_spacing")
     steps = np.diff(ranges)
@@ -101,7 +109,9 @@ def _ranges(sweep: xr.Dataset) -> Array:
 
 def _sweep(sweep: xr.Dataset, origin: Origin, blank: str) -> Sweep:
     origin = replace(origin, engine=origin.engine or str(sweep.encoding.get("engine", "")))
-    azimuth, elevation = np.broadcast_arrays(sweep["azimuth"], sweep["elevation"])
+    azimuth, elevation = np.broadcast_arrays(
+        *(_numbers(sweep, n) for n in ("azimuth", "elevation"))
+    )
     check_size(azimuth.size, sweep.sizes["range"])
     names = [str(n) for n, v in sweep.data_vars.items() if v.ndim == 2 and "range" in v.dims]
     time = sweep["time"].to_numpy() if "time" in sweep.variables else np.zeros(0)
@@ -127,7 +137,7 @@ def from_tree(tree: xr.DataTree | xr.Dataset, blank: str, origin: Origin = Origi
     sweeps = [_sweep(part, origin, blank) for part in parts if part["azimuth"].size > 1]
     time = first_time(sweeps)
     places: list[Any] = [
-        next((each[name].to_numpy() for each in (parts[0], root) if name in each.variables), 0.0)
+        next((_numbers(each, name) for each in (parts[0], root) if name in each.variables), 0.0)
         for name in ("longitude", "latitude", "altitude")
     ]
     scalars = {

@@ -1,4 +1,5 @@
 import gzip
+import struct
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xradar
+from xradar.io.backends.furuno import SCNX_HEADER
 
 import lutgrid
 import lutgrid.accessor
@@ -117,6 +119,34 @@ def test_real_rhis(data):
     section = lutgrid.grid(data("scans/SUR*"))["DBZH"]
     assert section.sel(distance=100_000, method="nearest").sel(z=slice(1500, 9000)).notnull().all()
     assert field(data, "SUR*", "DB_HCLASS2").span[0] > 0
+
+
+def test_furuno():
+    header = dict.fromkeys(SCNX_HEADER, 0) | {
+        "format_version": 10,
+        "scan_start_time": struct.pack("<H6B", 2024, 6, 1, 12, 0, 0, 0),
+        "scan_stop_time": struct.pack("<H6B", 2024, 6, 1, 12, 0, 30, 0),
+        "latitude": 5_000_000,
+        "longitude": 500_000,
+        "altitude": 10_000,
+        "observation_mode": 1,
+        "antenna_rotation_speed": 20,
+        "number_sweep_direction_data": 360,
+        "number_range_direction_data": 60,
+        "resolution_range_direction": 500,
+        "record_item": 2,
+        "clutter_reference_file": struct.pack("<H6B", 2024, 6, 1, 0, 0, 0, 0),
+        "reserved": b"",
+    }
+    layout = "<" + "".join(each.get("fmt") or each["size"] for each in SCNX_HEADER.values())
+    header["size_of_header"] = struct.calcsize(layout)
+    values = np.round(VALUES, 2)
+    rays = np.zeros((360, 64), "<u2")
+    rays[:, 1], rays[:, 2] = np.arange(50, 36_000, 100), 50
+    rays[:, 4:] = np.where(np.isinf(values), 0, np.rint(values * 100 + 32_768))
+    Path("scan").write_bytes(struct.pack(layout, *header.values()) + rays.tobytes())
+    assert list(vars(lutgrid.read("scan").site).values()) == pytest.approx([5, 50, 100])
+    assert_same("scan", values)
 
 
 def test_a_site_for_each_ray():
