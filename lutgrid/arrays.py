@@ -28,6 +28,16 @@ def wrap(values: Any, period: Any = 360.0) -> Array:
     return np.asarray(values - period * np.rint(values / period))
 
 
+def heading(azimuth: Any) -> Array:
+    """The unit vector x + iy that points so many degrees clockwise from north."""
+    return np.asarray(1j * np.exp(-1j * np.radians(azimuth)))
+
+
+def bearing(place: Array) -> Array:
+    """The degrees clockwise from north, -180 to 180, at which x + iy lies."""
+    return np.asarray(np.degrees(np.arctan2(place.real, place.imag)))
+
+
 def edges(centres: Array) -> Array:
     """The bounds halfway between ascending centres, with the outer two mirrored."""
     middle = (centres[1:] + centres[:-1]) / 2

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, bearing
 from lutgrid.geometry.crs import to_lonlat
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.points import Points
@@ -43,7 +43,7 @@ class Cells:
     @cached_property
     def azimuth(self) -> Array:
         """Degrees clockwise from north, -180 to 180."""
-        return np.asarray(np.degrees(np.arctan2(self.centre.real, self.centre.imag)))
+        return bearing(self.centre)
 
     @cached_property
     def half_sizes(self) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """Coordinate reference systems, always taken in x, y order whatever their own axis order."""
 
 import math
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -47,6 +48,12 @@ def to_lonlat(crs: pyproj.CRS, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array
 def from_lonlat(crs: pyproj.CRS, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Array, Array]:
     """WGS84 longitude and latitude to map coordinates."""
     return _transform(crs, longitude, latitude, "INVERSE")
+
+
+def proj_string(crs: pyproj.CRS) -> str:
+    """The CRS as ODIM and RAVE state it, which may lose the name of its datum."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return crs.to_proj4().replace(" +type=crs", "")
 
 
 def in_degrees(crs: pyproj.CRS | None) -> bool:

@@ -32,9 +32,7 @@ def add_group(parent: Any, name: str, data: Array | None = None, **parts: Mappin
         if attrs:
             set_attributes(group.create_group(part), attrs)
     if data is not None:
-        array = group.create_dataset("data", data=data, compression="gzip", compression_opts=1)
-        if data.dtype == np.uint8:
-            set_attributes(array, {"CLASS": "IMAGE", "IMAGE_VERSION": "1.2"})
+        group.create_dataset("data", data=data, compression="gzip", compression_opts=1)
     return group
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.arrays import Array
+from lutgrid.geometry.crs import proj_string
 from lutgrid.io.odim_attributes import add_group, date_and_time, new_file
 from lutgrid.scan.kinds import identify
 from lutgrid.table.coordinates import grid_of
@@ -90,11 +90,7 @@ def _product(level: xr.Dataset) -> dict[str, Any]:
 def _where(dataset: xr.Dataset) -> tuple[dict[str, Any], str]:
     grid = grid_of(dataset)
     crs = grid.crs_at(None)
-    with warnings.catch_warnings():
-        # A PROJ string may lose the datum's name; how/crs_wkt keeps it.
-        warnings.simplefilter("ignore", UserWarning)
-        projdef = crs.to_proj4().replace(" +type=crs", "")
-    where = {"projdef": projdef, "xsize": grid.shape[1], "ysize": grid.shape[0]}
+    where = {"projdef": proj_string(crs), "xsize": grid.shape[1], "ysize": grid.shape[0]}
     where |= {"xscale": grid.resolution[0], "yscale": grid.resolution[1]}
     for corner, (longitude, latitude) in grid.corners().items():
         where |= {f"{corner}_lon": longitude, f"{corner}_lat": latitude}

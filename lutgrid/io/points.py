@@ -105,7 +105,7 @@ def _points(text: str) -> Points:
         raise InputError("There is a header but no point. Add a line for each.")
     width = max(number for number, name in enumerate(header, 1) if name)
     for line, row in rows.items():
-        if any(row[len(header) :]) or (any(row[width:]) and not header[-1]):
+        if any(row[width:]):
             raise InputError(
                 f"Line {line} has more values than the header's {width} names. With decimal "
                 "commas, separate the columns with semicolons; put names with commas in quotes."

@@ -2,12 +2,12 @@
 
 import os
 import re
-import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
 from lutgrid.atomic import PathLike, write_bytes
 from lutgrid.errors import InputError, unknown
+from lutgrid.geometry.crs import proj_string
 from lutgrid.geometry.grid import Grid
 from lutgrid.io.text import decode, evident_encoding, read_bytes
 
@@ -96,9 +96,8 @@ def write_area(name: str, grid: Grid, registry: PathLike, *, description: str = 
         _parse(path, tag) if path.exists() else ElementTree.Element(tag)
         for path, tag in zip(paths, ("areas", "projections"), strict=True)
     )
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        projdef = grid.crs.srs if grid.crs.srs.startswith("+") else grid.crs.to_proj4()
-    projdef, known = projdef.replace(" +type=crs", ""), _by_id(projections, "projection")
+    given, known = grid.crs.srs, _by_id(projections, "projection")
+    projdef = given.replace(" +type=crs", "") if given.startswith("+") else proj_string(grid.crs)
     same = [
         key
         for key, each in known.items()

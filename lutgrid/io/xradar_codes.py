@@ -66,7 +66,7 @@ def coding_of(engine: str, name: str, quantity: str, variable: Any) -> tuple[Cod
     return coding, decoded(blanks)
 
 
-def lost_blanks(variable: Any, quantity: str, values: Array) -> bool:
+def lost_blanks(variable: Any, quantity: str, raw: Array, coding: Coding) -> bool:
     """Whether arithmetic or ``where`` has turned no echo into a number that would enter a mean.
 
     That drops the encoding. Its trace is ``_Undetect`` with no scale, or else one number, the
@@ -78,9 +78,12 @@ def lost_blanks(variable: Any, quantity: str, values: Array) -> bool:
         return False
     if {"scale_factor", "dtype", "_FillValue"} & set(found):
         return False
-    numbers, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    if "_Undetect" in found or numbers.size < 20 or quantity in ("kdp", "other"):
+    if "_Undetect" in found or quantity in ("kdp", "other"):
         return "_Undetect" in found
+    values = coding.values(raw)
+    numbers, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if numbers.size < 20:
+        return False
     most, runner_up = counts.argmax(), np.sort(counts)[-2]
     suspect = most == 0 or (numbers[most] == 0 and quantity in ("velocity", "unfolded"))
     return bool(suspect and counts[most] > max(0.25 * values.size, 5 * runner_up))

@@ -12,6 +12,9 @@ import xradar
 from lutgrid.arrays import Array
 from lutgrid.io.hdf5 import Attributes
 
+# A sweep's number, azimuths and elevations to the time of each ray.
+Times = Callable[[int, Array, Array], Array]
+
 
 def _nexrad_nyquist(path: str) -> Callable[[int], float]:
     opened = cache(lambda: xradar.io.backends.nexrad_level2.NEXRADLevel2File(path, loaddata=False))
@@ -36,15 +39,9 @@ def _iris_nyquist(path: str) -> Callable[[int], float]:
     return lambda number: nyquist()
 
 
-def _uf_headers(path: str) -> list[Any]:
-    return list(xradar.io.backends.uf.UFFile(path).ray_headers.values())
-
-
-def _uf_nyquist(path: str) -> Callable[[int], float]:
-    headers = cache(partial(_uf_headers, path))
-
+def _uf_nyquist(headers: list[Any]) -> Callable[[int], float]:
     def nyquist(number: int) -> float:
-        fields = headers()[number][0]["dhead"]["fields"].values()
+        fields = headers[number][0]["dhead"]["fields"].values()
         field = next(each for each in fields if "NyquistVelocity" in each.get("VE", ()))
         return float(field["VE"]["NyquistVelocity"] / field["ScaleFactor"])
 
@@ -64,7 +61,6 @@ _NYQUIST = {
     "gamic": _gamic_nyquist,
     "iris": _iris_nyquist,
     "nexradlevel2": _nexrad_nyquist,
-    "uf": _uf_nyquist,
 }
 
 
@@ -75,15 +71,15 @@ def _if_there(nyquist: Callable[[int], float], number: int) -> float | None:
         return None
 
 
-def nyquist_of(engine: str, path: str) -> Callable[[int], float | None] | None:
-    """The function from a sweep's number to its Nyquist velocity, for formats that need one."""
-    return partial(_if_there, _NYQUIST[engine](path)) if engine in _NYQUIST else None
+def extras(engine: str, path: str) -> tuple[Callable[[int], float | None] | None, Times | None]:
+    """For formats that need them, the functions that give a sweep's Nyquist velocity and times."""
+    if engine == "uf":
+        headers = list(xradar.io.backends.uf.UFFile(path).ray_headers.values())
+        return partial(_if_there, _uf_nyquist(headers)), _uf_times(headers)
+    return partial(_if_there, _NYQUIST[engine](path)) if engine in _NYQUIST else None, None
 
 
-def uf_times(path: str) -> Callable[[int, Array, Array], Array]:
-    """The function from a UF sweep's number and angles to the times in its rays' headers."""
-    headers = _uf_headers(path)
-
+def _uf_times(headers: list[Any]) -> Times:
     def times(number: int, azimuth: Array, elevation: Array) -> Array:
         rays = [ray["mhead"] for ray in headers[number]]
         own = np.array([ray["Azimuth"] % 360 + 1j * ray["Elevation"] for ray in rays])

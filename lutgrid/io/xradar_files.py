@@ -11,7 +11,7 @@ import xradar
 from lutgrid.atomic import remove
 from lutgrid.io.ragged import padded
 from lutgrid.io.whole import require_whole
-from lutgrid.io.xradar_extras import nyquist_of, uf_times
+from lutgrid.io.xradar_extras import extras
 from lutgrid.io.xradar_reader import Origin, from_tree
 from lutgrid.scan.volume import Volume
 
@@ -36,8 +36,8 @@ def read_with_xradar(engine: str, path: Path, content: bytes, packed: bool, blan
         Path(file).write_bytes(content)
     if scratch and ragged and padded(content, scratch.folder / "padded"):
         file = str(scratch.folder / "padded")
-    times = uf_times(file) if engine == "uf" else None
-    origin = Origin(engine, str(path), nyquist_of(engine, file), times, scratch)
+    nyquist, times = extras(engine, file)
+    origin = Origin(engine, str(path), nyquist, times, scratch)
     opener: Any = getattr(xradar.io, f"open_{engine}_datatree")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -43,7 +43,7 @@ def _load(origin: Origin, name: str, quantity: str, variable: xr.Variable, codin
     except Exception as error:
         # A reader that meets broken bytes may raise anything.
         raise damaged(origin.path, error) from error
-    if origin.path == Origin.path and lost_blanks(variable, quantity, coding.values(values)):
+    if origin.path == Origin.path and lost_blanks(variable, quantity, values, coding):
         raise InputError(
             f"{name} has lost its encoding, so its no-echo gates look like values. Give the tree "
             "as it was opened and filter with exclude=, or set those gates to NaN."

@@ -127,7 +127,7 @@ def sample(
     asked = {"sweep": sweep, "method": method, "fields": fields, "rain": rain, "exclude": exclude}
     job = _job(cache, asked | {"target": points})
     samples = nearest_in_time((job.result([job.read(scan)]) for scan in _several(scans)), points)
-    found = sorted(samples, key=lambda each: time_of(each))
+    found = sorted(samples, key=time_of)
     if points.time is not None:
         return found[0]
     return xr.concat(list(as_steps(found)), "time", coords="minimal", compat="override")

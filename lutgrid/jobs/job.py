@@ -132,7 +132,7 @@ class Job:
 
     def read(self, source: Any, radar: str = "") -> Volume:
         """A scan, under the settings' site and meaning of blank gates, and perhaps a label."""
-        scan = read(source, site=self.settings.site, blank=self.settings.blank)
+        scan = read(source, blank=self.settings.blank)
         scan = read(scan, site=self.settings.site or self.sites.get(scan.radar))
         return replace(scan, radar=radar) if radar not in ("", scan.radar) else scan
 

@@ -7,7 +7,7 @@ triangles of a closed outline add up to the polygon.
 
 import numpy as np
 
-from lutgrid.arrays import Array, runs
+from lutgrid.arrays import Array, bearing, heading, runs
 from lutgrid.planner.polar import Polar
 from lutgrid.planner.rows import from_entries, no_rows
 from lutgrid.table.weights import Rows
@@ -20,10 +20,6 @@ Edges = tuple[Array, Array, Array]
 
 def _cross(first: Array, second: Array) -> Array:
     return np.asarray(first.real * second.imag - first.imag * second.real)
-
-
-def _bearing(place: Array) -> Array:
-    return np.asarray(np.degrees(np.arctan2(place.real, place.imag)))
 
 
 def _cut(edges: Edges, counts: Array, fractions: Array) -> Edges:
@@ -57,10 +53,10 @@ def _crossed(first: Array, last: Array) -> tuple[Array, Array, Array]:
 
 def _at_rays(edges: Edges, polar: Polar) -> Edges:
     start, end, _ = edges
-    first = polar.ray_place(_bearing(start)) + 0.5
+    first = polar.ray_place(bearing(start)) + 0.5
     last = first + np.degrees(np.angle(start * end.conj())) / polar.step
     counts, edge, bound = _crossed(np.floor(first).astype(int), np.floor(last).astype(int))
-    line = 1j * np.exp(-1j * np.radians(polar.first + (bound - 0.5) * polar.step))
+    line = heading(polar.first + (bound - 0.5) * polar.step)
     return _cut(edges, counts, _cross(start[edge], line) / _cross((start - end)[edge], line))
 
 
@@ -90,7 +86,7 @@ def overlap(polar: Polar, start: Array, end: Array, owner: Array, size: int) -> 
         start, end, owner = _at_gates(_at_rays(_at_closest((start, end, owner)), polar), circles)
     middle = (start + end) / 2
     ring = _ring(circles, middle)
-    ray = np.rint(polar.ray_place(_bearing(middle))).astype(int) % polar.count
+    ray = np.rint(polar.ray_place(bearing(middle))).astype(int) % polar.count
     turn = np.angle(end * start.conj())
     own = (_cross(start, end - start) - turn * circles[ring] ** 2) / 2
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from lutgrid.arrays import Array, edges
+from lutgrid.arrays import Array, edges, heading
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.cells import PATCH, Cells, Patch, grid_patches, line_patch, within_reach
@@ -134,7 +134,7 @@ class Planner:
 
         def patch(height: Array, depth: float) -> Patch:
             slant_range, elevation = self.source.beam.aim(section.distance, height)
-            centre = slant_range * 1j * np.exp(-1j * np.radians(elevation))
+            centre = slant_range * heading(elevation)
             ones = np.ones(centre.size, np.complex64)
             cells = Cells(centre, ones * (1j * section.resolution), ones * depth)
             return Patch(centre.size, np.arange(centre.size), cells)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lutgrid.arrays import Array, edges
+from lutgrid.arrays import Array, edges, heading
 from lutgrid.geometry.beam import Beam
 from lutgrid.geometry.cells import Cells
 from lutgrid.table.lattice import Lattice
@@ -19,6 +19,11 @@ class Around:
     gates: Array
     across: Array
     along: Array
+
+    @property
+    def weights(self) -> Array:
+        """The bilinear weights of the four gates, shape (places, 4)."""
+        return pairs(shares(self.across), shares(self.along))
 
 
 def pairs(across: Array, along: Array) -> Array:
@@ -90,5 +95,5 @@ class Polar:
     def centres(self, columns: Array) -> Array:
         """The x + iy of the gates in these columns."""
         rays, gates = np.divmod(columns, self.radii.size)
-        bearings = np.radians(self.first + self.step * np.arange(self.count))
-        return np.asarray(self.radii[gates] * (1j * np.exp(-1j * bearings))[rays])
+        headings = heading(self.first + self.step * np.arange(self.count))
+        return np.asarray(self.radii[gates] * headings[rays])

@@ -7,7 +7,7 @@ import numpy as np
 
 from lutgrid.arrays import Array
 from lutgrid.geometry.cells import Cells
-from lutgrid.planner.polar import Polar, pairs, shares
+from lutgrid.planner.polar import Polar, shares
 from lutgrid.scan.normalise import WIDEST_GAP
 from lutgrid.table.source import Source
 
@@ -91,5 +91,5 @@ class Space:
             row, side = np.nonzero(voxels.sweeps == number)
             around = plane.around(voxels.slant_range[row], voxels.moving[row])
             columns[row, side] = plane.columns(around) + self.source.offsets[number]
-            weights[row, side] = pairs(shares(around.across), shares(around.along))
+            weights[row, side] = around.weights
         return columns.reshape(-1, 8), (weights * voxels.share[:, :, None]).reshape(-1, 8)

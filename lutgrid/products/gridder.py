@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 import xarray as xr
 
 from lutgrid.atomic import PathLike
-from lutgrid.geometry.basins import Basins
 from lutgrid.planner.plan import table_for
 from lutgrid.planner.planner import Progress
 from lutgrid.planner.request import Request
@@ -68,8 +67,3 @@ class Gridder:
 
     def __call__(self, scan: Volume) -> xr.Dataset:
         return self.apply(scan, self.tables(scan))
-
-    @property
-    def basins(self) -> Basins | None:
-        """The catchments, if they are the target."""
-        return self.plan.target if isinstance(self.plan.target, Basins) else None

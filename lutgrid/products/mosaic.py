@@ -102,10 +102,8 @@ class Mosaic:
         if self.rule in ("nearest", "distance"):
             layer = places.distance[: values.size]
         elif self.rule == "lowest":
-            beams = places.sweep_height if part.table.layout.staged else places.height
-            beams = beams.reshape(-1, *part.table.target.shape) + np.float32(
-                part.scan.site.altitude
-            )
+            altitude = np.float32(part.scan.site.altitude)
+            beams = places.sweep_height.reshape(-1, *part.table.target.shape) + altitude
             layer = np.broadcast_to(np.fmin.reduce(beams, axis=0), values.shape)
         elif self.rule == "quality":
             layer = _companion(part.result, str(field.name), "QIND")

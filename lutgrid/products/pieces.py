@@ -15,9 +15,8 @@ _ABOUT = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """The pieces of ``whole``, and the catchment that owns each."""
+    """The pieces, and the catchment that owns each."""
 
-    whole: Basins
     pieces: Basins
     owner: Array
 
@@ -50,7 +49,7 @@ class Pieces:
             shapes, owner = shapes[kept], np.tile(owner, 2)[part][kept]
         shapes, owner = (np.concatenate(each) for each in zip(*done, strict=True))
         ids = [str(number) for number in range(owner.size)]
-        return cls(basins, Basins.restore(ids, shapely.to_wkb(shapes)), owner)
+        return cls(Basins.restore(ids, shapely.to_wkb(shapes)), owner)
 
     def gather(self, values: Array, coverage: Array) -> tuple[Array, Array]:
         """Each catchment's mean over its measured area, and that area's share."""

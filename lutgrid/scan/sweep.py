@@ -84,10 +84,10 @@ class Sweep:
         """The time of the first ray."""
         return self.times[0] if self.times else None
 
-    def reach(self, beam: Beam = Beam()) -> float:
+    def reach(self) -> float:
         """The ground distance to the far edge of the last gate."""
         elevation = self.fixed_angle if self.mode == "ppi" else 0.0
-        return max(1.0, float(beam.position(edges(self.range)[-1], elevation)[0]))
+        return max(1.0, float(Beam().position(edges(self.range)[-1], elevation)[0]))
 
     def __repr__(self) -> str:
         return (

@@ -158,15 +158,16 @@ class Applier:
         operand, quality = stage.operand, stage.quality
         if not self.blends:
             return means.Heaviest(operand, quality)
-        periods = self._periods(stage)
         if self.table.method == "sprint":
-            return SprintMean(operand, quality, periods)
-        if periods is None or self._intervals is None:
+            return SprintMean(operand, quality, self._periods(stage))
+        if self._intervals is None:
             return means.plain(operand, quality, stage.complete)
-        centre = sum(self._intervals[0]) / 2
+        low, high = self._intervals[0]
         if len(set(self._intervals)) == 1:
-            return means.circular(operand, quality, float(periods[0]), centre)
-        return means.Unfolded(operand, quality, periods, centre)
+            return means.circular(operand, quality, float(np.float32(high - low)), (low + high) / 2)
+        periods = self._periods(stage)
+        assert periods is not None
+        return means.Unfolded(operand, quality, periods, (low + high) / 2)
 
     def _reduce(
         self, stage: Stage, mean: means.Mean, scale: Scale = Scale(), out: Array | None = None

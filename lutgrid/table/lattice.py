@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lutgrid.arrays import Array, wrap
+from lutgrid.arrays import Array, heading, wrap
 from lutgrid.geometry.beam import Beam
 from lutgrid.scan.normalise import ON_LATTICE, RayMap, map_rays
 from lutgrid.scan.rays import STRAY, own_lattice, useful_rays
@@ -69,7 +69,7 @@ class Lattice:
         held = np.array([[self.fixed_angle]]) if self.held is None else self.held[:, None]
         azimuth, elevation = (moving, held) if self.mode == "ppi" else (held, moving)
         ground, height = beam.position(self.ranges, elevation)
-        place = ground * 1j * np.exp(-1j * np.radians(azimuth))
+        place = ground * heading(azimuth)
         return place.ravel(), np.broadcast_to(height, self.shape).ravel()
 
     def gate_difference(self, ranges: Array) -> str | None:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, heading
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.cells import grid_patches, line_patch
 from lutgrid.geometry.grid import Grid
@@ -34,8 +34,7 @@ class Places:
             x, y = source.site.to_xy(*target.centres)
             return np.asarray(x + 1j * y)
         if isinstance(target, Section) and target.length is not None:
-            bearing = np.radians(source.lattices[0].fixed_angle)
-            return np.asarray(target.distance * 1j * np.exp(-1j * bearing))
+            return np.asarray(target.distance * heading(source.lattices[0].fixed_angle))
         if not isinstance(target, Grid):
             return line_patch(target, source.site).cells.centre
         centres, first = np.full(self.layout.cells, np.nan, complex), 0

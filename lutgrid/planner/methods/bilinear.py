@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
-from lutgrid.planner.polar import Polar, pairs, shares
+from lutgrid.planner.polar import Polar
 from lutgrid.planner.rows import from_dense
 from lutgrid.table.weights import Rows
 
@@ -18,7 +18,6 @@ class Bilinear(Method):
     def on_sweep(self, polar: Polar) -> SweepRows:
         def rows(cells: Cells) -> Rows:
             around = polar.around(cells.distance, cells.azimuth)
-            weights = pairs(shares(around.across), shares(around.along))
-            return from_dense(polar.columns(around), weights)
+            return from_dense(polar.columns(around), around.weights)
 
         return rows

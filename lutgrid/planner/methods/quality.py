@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lutgrid.arrays import Array, runs, wrap
+from lutgrid.arrays import Array, bearing, runs, wrap
 from lutgrid.errors import require_choice, require_flag
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
@@ -28,7 +28,7 @@ def border_distance(ray_step: float, gate_length: float, cell_size: ArrayLike) -
 def _inside(polar: Polar, cells: Cells) -> tuple[Array, Array]:
     """Cell and column of the gates in the polar box of the corners, where there are over two."""
     corners = cells.corners()
-    turned = wrap(np.degrees(np.arctan2(corners.real, corners.imag)) - cells.azimuth[:, None])
+    turned = wrap(bearing(corners) - cells.azimuth[:, None])
     radius = np.abs(corners)
     # A corner on the radar has no azimuth, and a cell around the radar has them all.
     turned[radius < 1e-6] = 0

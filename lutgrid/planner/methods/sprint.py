@@ -8,7 +8,7 @@ from lutgrid.arrays import Array
 from lutgrid.errors import require_positive
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows, VolumeRows
-from lutgrid.planner.polar import Polar, pairs, shares
+from lutgrid.planner.polar import Around, Polar, shares
 from lutgrid.planner.space import Space, Voxels
 from lutgrid.table.sprint import NEARER_SWEEP, NEAREST_GATE, NOTHING
 from lutgrid.table.weights import Rows
@@ -41,8 +41,7 @@ class Sprint(Method):
     def _limit(self, polar: Polar) -> float:
         return max(self.dismax or 0, polar.gate_length)
 
-    def _fallback(self, polar: Polar, radius: Array, angle: Array) -> Array:
-        around = polar.around(radius, angle)
+    def _fallback(self, polar: Polar, radius: Array, around: Around) -> Array:
         along = np.abs(polar.radii[around.gates] - radius[:, None]).min(axis=1)
         across = radius * np.sin(np.radians(shares(around.across).min(axis=1) * polar.step))
         return np.where(np.maximum(along, across) <= self._limit(polar), NEAREST_GATE, NEARER_SWEEP)
@@ -50,9 +49,8 @@ class Sprint(Method):
     def on_sweep(self, polar: Polar) -> SweepRows:
         def rows(cells: Cells) -> Rows:
             around = polar.around(cells.distance, cells.azimuth)
-            weights = pairs(shares(around.across), shares(around.along))
-            fallback = self._fallback(polar, cells.distance, cells.azimuth)
-            return _nearest_first(polar.columns(around), weights, fallback)
+            fallback = self._fallback(polar, cells.distance, around)
+            return _nearest_first(polar.columns(around), around.weights, fallback)
 
         return rows
 
@@ -62,7 +60,9 @@ class Sprint(Method):
             aside = voxels.slant_range * np.sin(np.radians(voxels.off))
             for number, plane in enumerate(space.planes):
                 own = (voxels.sweeps[:, 0] == number) & (aside <= self._limit(plane))
-                fallback[own] = self._fallback(plane, voxels.slant_range[own], voxels.moving[own])
+                radius = voxels.slant_range[own]
+                around = plane.around(radius, voxels.moving[own])
+                fallback[own] = self._fallback(plane, radius, around)
             return _nearest_first(*space.eight_gates(voxels), fallback)
 
         return rows
