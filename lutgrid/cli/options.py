@@ -124,7 +124,10 @@ APPLYING = (
     ),
     Shared("decibel_mean", str, "MEAN", "linear (default) or db."),
     Shared(
-        "min_measured", float, "SHARE", "The share of a cell that must be measured; default 0.5."
+        "min_measured",
+        float,
+        "SHARE",
+        "The share that must be measured; default 0.5, and any for catchments.",
     ),
     Shared("diagnostics", bool, None, "Add coverage, idist and beam_height."),
 )

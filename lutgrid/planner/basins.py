@@ -1,7 +1,6 @@
 """A row for each catchment, from its exact overlap with the gates."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,14 +9,14 @@ from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.site import Site
 from lutgrid.planner.overlap import overlap
 from lutgrid.planner.polar import Polar
-from lutgrid.planner.rows import normalised, row_sums
+from lutgrid.planner.rows import normalised
 from lutgrid.table.weights import Rows
 
 _VERTICES = 200_000
 
 
 def basin_rows(basins: Basins, site: Site, polar: Polar) -> Iterator[Rows]:
-    """The rows, a batch at a time. Their ``reach`` layer is the share of the area in range."""
+    """The rows, a batch at a time."""
     vertices, ring, ring_owner = basins.outlines
     owners = ring_owner[ring]
     for first, stop in pairwise([*np.unique(owners[::_VERTICES]).tolist(), len(basins.ids)]):
@@ -26,7 +25,4 @@ def basin_rows(basins: Basins, site: Site, polar: Polar) -> Iterator[Rows]:
         joined = np.diff(ring[span]) == 0
         place, owner = x + 1j * y, owners[span][:-1][joined] - first
         start, end = place[:-1][joined], place[1:][joined]
-        rows = overlap(polar, start, end, owner, stop - first)
-        area = np.bincount(owner, (start.conj() * (end - start)).imag / 2)
-        reach = np.clip(row_sums(rows, rows.weights) / area, 0, 1).astype(np.float32)
-        yield replace(normalised(rows), layers={"reach": reach})
+        yield normalised(overlap(polar, start, end, owner, stop - first))

@@ -5,11 +5,13 @@ holds whole slices of the gates nearer the radar and a part of the piece's own. 
 triangles of a closed outline add up to the polygon.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from lutgrid.arrays import Array, bearing, heading, runs
 from lutgrid.planner.polar import Polar
-from lutgrid.planner.rows import from_entries, no_rows
+from lutgrid.planner.rows import from_entries, no_rows, row_sums
 from lutgrid.table.weights import Rows
 
 # Square metres under which an overlap is rounding error.
@@ -73,13 +75,7 @@ def _at_gates(edges: Edges, circles: Array) -> Edges:
     return _cut(edges, counts, (np.copysign(root, 2 * lead + length) - lead) / length)
 
 
-def overlap(polar: Polar, start: Array, end: Array, owner: Array, size: int) -> Rows:
-    """Square metres of each gate in each of ``size`` polygons.
-
-    Edges run from ``start`` to ``end`` (x + iy), anticlockwise about the polygon that owns them.
-    """
-    if not size:
-        return no_rows()
+def _areas(polar: Polar, start: Array, end: Array, owner: Array, size: int) -> Rows:
     # Ring 0 is the hole inside the first gate, and the last ring is past the radar's range.
     circles = np.concatenate([[0], polar.bounds])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -106,3 +102,15 @@ def overlap(polar: Polar, start: Array, end: Array, owner: Array, size: int) -> 
     area[(ring == 0) | (ring == circles.size - 1) | (area < _SLIVER)] = 0
     owner, ray = np.divmod(wedges[wedge], polar.count)
     return from_entries(size, owner, ray * polar.radii.size + ring - 1, area)
+
+
+def overlap(polar: Polar, start: Array, end: Array, owner: Array, size: int) -> Rows:
+    """Square metres of each gate in each of ``size`` polygons.
+
+    Edges run from ``start`` to ``end`` (x + iy), anticlockwise about the polygon that owns them.
+    The layer ``reach`` is the share of each polygon's area that is in range.
+    """
+    rows = _areas(polar, start, end, owner, size) if size else no_rows()
+    whole = np.bincount(owner, _cross(start, end - start) / 2, size)
+    reach = np.clip(row_sums(rows, rows.weights) / whole, 0, 1).astype(np.float32)
+    return replace(rows, layers={"reach": reach})

@@ -111,12 +111,12 @@ class Planner:
             yield np.broadcast_to(height - altitude, self.layout.cells)
 
     def _on_plane(self, number: int, patches: Iterable[Callable[[], Patch]]) -> Iterator[Task]:
-        polar = self.planes[number]
-        rows = self.request.method.on_sweep(polar)
+        polar, method = self.planes[number], self.request.method
+        rows = method.on_sweep(polar)
 
         def task(make: Callable[[], Patch]) -> Rows:
             patch = make()
-            covered = polar.covers(patch.cells)
+            covered = method.covers(polar, patch.cells)
             cells = patch.cells if covered.all() else patch.cells[covered]
             found = normalised(rows(cells), self.source.offsets[number])
             return scattered(found, patch.index[covered], patch.size)

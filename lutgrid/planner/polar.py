@@ -7,7 +7,6 @@ import numpy as np
 
 from lutgrid.arrays import Array, edges, heading
 from lutgrid.geometry.beam import Beam
-from lutgrid.geometry.cells import Cells
 from lutgrid.table.lattice import Lattice
 
 
@@ -67,13 +66,6 @@ class Polar:
     def ray_place(self, angle: Array) -> Array:
         """Angles in rays from the first; whole numbers are ray centres, before the modulo."""
         return (angle - self.first) / self.step
-
-    def covers(self, cells: Cells) -> Array:
-        """Which cells have their centre within range and touch the first gate."""
-        inside = cells.distance <= self.bounds[-1]
-        if self.bounds[0] > 0:
-            inside &= cells.distance + cells.half_sizes[0] >= self.bounds[0]
-        return np.asarray(inside)
 
     def gate_below(self, radius: Array) -> Array:
         """The inner of the two gates around each radius."""

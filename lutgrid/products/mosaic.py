@@ -50,12 +50,14 @@ class Mosaic:
         self.rule, self.max_age, self.expected = rule, max_age, tuple(expected)
         self.target, self.pieces = request.target, None
         self.heights = None if gridder.column else request.heights
+        self._least = options.min_measured
         self._frame = Frame(self.target, self.heights, None)
         if rule == "quality":
             options = replace(options, quality=options.quality or True)
         if isinstance(self.target, Basins):
             self.pieces = Pieces.of(self.target)
             request = replace(request, target=self.pieces.pieces)
+            options = replace(options, min_measured=None)
         else:
             request = replace(request, crop=True)
         self.gridder = replace(gridder, plan=request, options=options)
@@ -150,7 +152,7 @@ class Mosaic:
         ]
         values, _, attrs = combine(shares, best.shape, self.rule)
         values, coverage = pieces.gather(values, best)
-        values[coverage < (self.gridder.options.min_measured or 0)] = np.nan
+        values[coverage < (self._least or 0)] = np.nan
         return {name: (values, attrs), "coverage": (coverage, parts[0].result["coverage"].attrs)}
 
     def __call__(self, scans: Sequence[Volume], time: np.datetime64 | None = None) -> xr.Dataset:
@@ -169,6 +171,8 @@ class Mosaic:
             "radar_latitude": [site.latitude for site in sites],
             "fixed_angles": sorted({a for p in parts for a in p.result.attrs["fixed_angles"]}),
         }
+        if self._least is not None:
+            attrs["min_measured"] = self._least
         if left:
             attrs["left_out"] = "; ".join(left)
             warn(f"Left out of the mosaic at {time}: {attrs['left_out']}.")

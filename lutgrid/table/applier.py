@@ -100,8 +100,9 @@ class Applier:
     def _picks(self) -> bool:
         """Whether every row is simply one measured gate."""
         shifts = [feed.rays.shift for feed in self.feeds if feed and feed.rays]
-        factors = self.table.factors
-        return len(factors) == 1 and factors[0].single and max(shifts, default=0) <= OTHER_LATTICE
+        first, *others = self.table.factors
+        single = not others and first.single and not first.overhangs
+        return single and max(shifts, default=0) <= OTHER_LATTICE
 
     @cached_property
     def scale(self) -> Scale:
@@ -146,7 +147,7 @@ class Applier:
             self._reduce(first, self._mean(first)),
             None if first.quality is None else self._quality_index(first),
             [layout.cells] * len(self.feeds),
-            first.complete and first.quality is None,
+            first.complete and first.quality is None and not first.weights.overhangs,
         )
 
     def _periods(self, stage: Stage) -> Array | None:
@@ -211,7 +212,7 @@ class Applier:
         return self._reduce(stage, mean.qual)
 
     def measured(self) -> Array:
-        """The measured share of each row's weight; for a catchment, of its area."""
+        """The measured share of each row's weight, or of its area if it overhangs."""
         share = (~np.isnan(self._first.operand)).astype(np.float32)
         for factor in (self._first.weights, *self.table.factors[1:]):
             parts = [(b.matrix @ share) * b.layers.get("reach", 1) for b in factor.blocks]

@@ -22,7 +22,7 @@ _ROUNDING = 1e-4
 def reduce(
     weights: Weights, mean: Mean, scale: Scale, least: float, out: Array, threads: int
 ) -> Array:
-    """Fill ``out`` with each row's mean, or NaN if under ``least`` of its weight is measured."""
+    """Fill ``out`` with each row's mean, or NaN if under ``least`` of it is measured."""
     threshold = np.float32(max(least - _ROUNDING, 1e-30))
 
     def work(block: Block) -> None:
@@ -33,6 +33,8 @@ def reduce(
         with np.errstate(divide="ignore", invalid="ignore"):
             values, share = mean(block)
             scale.restore(values, target)
+        if weights.overhangs:
+            share = block.layers["reach"] * (1 if share is None else share)
         blank = block.empty if share is None else share < threshold
         if blank is not None:
             np.copyto(target, np.nan, where=blank)

@@ -98,8 +98,8 @@ class Table:
         :param quality: a quality field to weight gates by, or True for the total index.
         :param kinds: the kind of a field by its name, in place of the kind that its name implies.
         :param decibel_mean: ``"linear"`` (the default) or ``"db"``.
-        :param min_measured: the share of a row's weight that must be measured; by default a half,
-            and for catchments any.
+        :param min_measured: the share of a row that must be measured; by default a half, and for
+            catchments any.
         :param diagnostics: add ``coverage``, ``idist`` and ``beam_height``.
         :param threads: by default ``LUTGRID_THREADS``, or the cores that the process may use.
         """

@@ -145,6 +145,11 @@ class Weights:
         """Whether no row has more than one weight."""
         return all(np.diff(block.matrix.indptr).max() <= 1 for block in self.blocks)
 
+    @property
+    def overhangs(self) -> bool:
+        """Whether rows are areas that may lie partly out of range, as their ``reach`` says."""
+        return "reach" in self.blocks[0].layers
+
     def parts(self) -> Iterator[Rows]:
         """The rows, a block at a time."""
         for block in self.blocks:

@@ -5,7 +5,7 @@ import shapely
 
 import lutgrid
 from lutgrid import Basins, Grid
-from tests.helpers import AEQD, boxes, dbz_of, gridded, noise, rows_of, scan_of, square
+from tests.helpers import AEQD, beam, boxes, dbz_of, gridded, noise, rows_of, scan_of, square
 
 
 def rain(scan, basins):
@@ -24,6 +24,17 @@ def test_catchments_at_and_past_the_edge_of_range():
     rate, coverage = rain(scan, boxes((300, 0, 310, 9), (198.93, -0.1, 200.93, 0.1)))
     assert rate == pytest.approx([np.nan, 10], nan_ok=True, rel=1e-4)
     assert coverage == pytest.approx([0, 0.5], abs=0.01)
+
+
+@pytest.mark.parametrize("south", [0.3, -0.5], ids=["one gate", "two gates"])
+@pytest.mark.parametrize(("least", "expected"), [(0.4, 10), (0.6, np.nan)])
+def test_what_is_out_of_range_counts_against_min_measured(south, least, expected):
+    scan = scan_of(dbz_of(10), gates=400)
+    edge = beam(200_000.0, 0.5)[0] / 1000
+    basin = boxes((edge - 0.1, south, edge + 0.1, 0.5))
+    result = lutgrid.plan(scan, basin).apply(scan, rain=True, min_measured=least)
+    assert result["coverage"].item() == pytest.approx(0.5, abs=0.01)
+    assert result["rain_rate"].item() == pytest.approx(expected, nan_ok=True, rel=1e-4)
 
 
 def test_shapes_of_every_sort_against_dense_sampling():

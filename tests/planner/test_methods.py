@@ -147,6 +147,31 @@ def test_area_conserves_rain(size, crs):
     assert result.sum(dtype=float) * size**2 == pytest.approx((rate * rings).sum(), rel=1e-3)
 
 
+@pytest.mark.parametrize("size", [100, 1000, 5000])
+@pytest.mark.parametrize("crs", [None, 3035])
+def test_area_conserves_rain_that_ends_at_the_range_or_a_gap(size, crs):
+    rate = noise(low=0, high=10) ** 2
+    rate[40:75] = np.nan
+    scan = scan_of({"RATE": rate})
+    table = lutgrid.plan(scan, Grid.around(scan, resolution=size, crs=crs), method="area")
+    result = table.apply(scan, min_measured=0, diagnostics=True)
+    rings = np.pi * np.diff(beam(np.arange(61) * 500.0, 0.5)[0] ** 2) / 360
+    total = (result["RATE"] * result["coverage"]).sum(dtype=float) * size**2
+    assert total == pytest.approx(np.nansum(rate * rings), rel=1e-4)
+
+
+@pytest.mark.parametrize("heights", [None, [1000]])
+def test_area_shows_the_cells_that_are_half_in_range(heights):
+    scan = scan_of(30.0, elevations=[0.5, 5])
+    options = {"heights": heights, "pseudo": True} if heights else {}
+    found = gridded(scan, square(35_000, 5000), method="area", **options).squeeze()
+    x, y = np.meshgrid(found["x"], found["y"])
+    cells = shapely.box(x - 2500, y - 2500, x + 2500, y + 2500)
+    disc = shapely.Point(0, 0).buffer(beam(30_000.0, 0.5)[0], 500)
+    inside = shapely.area(shapely.intersection(cells, disc)) >= 5000**2 / 2
+    np.testing.assert_allclose(found, np.where(inside, 30, np.nan), atol=1e-3)
+
+
 def four_gates(values, method, name="DBZH"):
     """The result a quarter of the way from ray 0 to 1, and 40% from gate 200 to 201."""
     field = np.zeros((360, 210))

@@ -3,7 +3,8 @@ import pytest
 
 import lutgrid
 from lutgrid import Grid, LutgridWarning, Site
-from tests.helpers import AEQD, SITE, boxes, dbz_of, scan_of
+from lutgrid.testing import write_odim
+from tests.helpers import AEQD, SITE, boxes, dbz_of, geojson, rows_of, scan_of
 
 RULES = ("nearest", "lowest", "maximum", "distance", "quality")
 GRID = Grid(crs=AEQD, extent=(-50_500, -30_500, 50_500, 30_500), resolution=1000)
@@ -78,6 +79,20 @@ def test_a_catchment_that_no_single_radar_covers():
     result = lutgrid.mosaic(pair(dbz_of(2), dbz_of(10)), boxes((-40, -5, 40, 5), (0, 90, 9, 99)))
     assert result["rain_rate"].to_numpy() == pytest.approx([6, np.nan], rel=0.02, nan_ok=True)
     assert result["coverage"].to_numpy().tolist() == [1, 0]
+
+
+def test_min_measured_judges_the_whole_catchment_and_not_its_pieces(cli):
+    for scan in pair(dbz_of(2), dbz_of(10)):
+        write_odim(scan, f"{scan.radar}.h5")
+    geojson("b.json", boxes((-40, -5, 40, 40)))
+
+    def row(least):
+        cli(f"rain w.h5 e.h5 --basins b.json --min-measured {least} -o {least}.csv")
+        return rows_of(f"{least}.csv")[0]
+
+    assert 0.6 < float(row(0)["coverage"]) < 0.8
+    assert row(0.6) == row(0)
+    assert row(0.8) == row(0) | {"rain_rate": ""}
 
 
 def test_belgium(data):

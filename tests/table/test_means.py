@@ -82,7 +82,9 @@ def test_rows_sum_to_one_and_means_stay_in_range(method, size, seed):
     values = noise((90, 30), seed)
     scan = scan_of(values, rays=90, gates=30)
     table = lutgrid.plan(scan, square(10 * size, size), method=method)
-    matrix, result = table.matrix, table.apply(scan, quality=False)["DBZH"].to_numpy().ravel()
+    # ``area`` also has rows for the cells that are mostly out of range, which it blanks by default.
+    found = table.apply(scan, quality=False, min_measured=0 if method == "area" else None)
+    matrix, result = table.matrix, found["DBZH"].to_numpy().ravel()
     used = np.diff(matrix.indptr) > 0
     np.testing.assert_allclose(matrix.sum(axis=1), used, atol=1e-4)
     assert np.array_equal(np.isnan(result), ~used)

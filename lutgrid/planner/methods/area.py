@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lutgrid.arrays import Array
 from lutgrid.errors import InputError
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
@@ -17,6 +18,10 @@ class Area(Method):
     """The exact overlap of each cell with the gates, which are sectors of rings on the ground."""
 
     name = "area"
+
+    def covers(self, polar: Polar, cells: Cells) -> Array:
+        corner = (np.abs(cells.width) + np.abs(cells.height)) / 2
+        return np.asarray(cells.distance - corner <= polar.bounds[-1])
 
     def on_sweep(self, polar: Polar) -> SweepRows:
         def rows(cells: Cells) -> Rows:

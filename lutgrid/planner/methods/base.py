@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from lutgrid.arrays import Array
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.neighbours import Cloud, as_points
@@ -28,6 +30,13 @@ class Method(ABC):
     @abstractmethod
     def on_sweep(self, polar: Polar) -> SweepRows:
         """The function that gives a row for each of some cells that the sweep covers."""
+
+    def covers(self, polar: Polar, cells: Cells) -> Array:
+        """Which cells get a row: those that have their centre in range and touch the first gate."""
+        inside = cells.distance <= polar.bounds[-1]
+        if polar.bounds[0] > 0:
+            inside &= cells.distance + cells.half_sizes[0] >= polar.bounds[0]
+        return np.asarray(inside)
 
     def in_volume(self, space: Space) -> VolumeRows:
         """The function that gives a row for each of some voxels; by default, trilinear."""
