@@ -14,7 +14,7 @@ from benchmarks import accuracy, checks, endurance, figures, jobs, scaling, spee
 from benchmarks.common import BEWID, ROOT, Bound, Ratio, table
 
 PARTS = ("checks", "accuracy", "speed", "endurance")
-PACKAGES = ("numpy", "scipy", "arm_pyart", "wradlib", "radarx", "xradar", "exactextract")
+PACKAGES = ("numpy", "scipy", "numba", "arm_pyart", "wradlib", "radarx", "xradar", "exactextract")
 DOCS = ROOT / "docs"
 
 
@@ -52,6 +52,7 @@ def main():
     if not BEWID.exists():
         parser.error(f"{BEWID} is absent; LUTGRID_DATA names the folder of real files")
     warnings.simplefilter("ignore")
+    os.environ.pop("LUTGRID_ENGINE", None)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         os.environ["LUTGRID_CACHE"] = str(Path(folder, "cache"))
         if "checks" in parts:

@@ -1,5 +1,6 @@
 """Warm gridding, planning and loading, beside the peers."""
 
+import os
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -39,6 +40,19 @@ def cycling(call, items):
     return lambda turn: call(items[turn % len(items)])
 
 
+def fused(call):
+    """The same call on the ``fast`` extra's kernel."""
+
+    def run(turn):
+        os.environ["LUTGRID_ENGINE"] = "numba"
+        try:
+            return call(turn)
+        finally:
+            del os.environ["LUTGRID_ENGINE"]
+
+    return run
+
+
 def warm_sweep(weather):
     bewid = lutgrid.read(BEWID)
     scans = variants(bewid, weather)
@@ -50,6 +64,7 @@ def warm_sweep(weather):
     trees = [peers.xradar_tree(bewid, [each]) for each in values[:2]]
     quick = {
         "window": cycling(window.apply, scans),
+        "fused": fused(cycling(window.apply, scans)),
         "nearest": cycling(nearest.apply, scans),
         "idw": cycling(peers.wradlib_idw(bewid, SWEEP_GRID), gates),
         "nn": cycling(peers.wradlib_nearest(bewid, SWEEP_GRID), gates),
@@ -67,6 +82,8 @@ def warm_sweep(weather):
         Ratio(work, "radarx `grid_cones`, one level", took["window"], took["cones"], 60),
         Ratio(work, "one bare scipy product", took["window"], took["bare"], 0.8),
         Ratio(f"{work}, `nearest`", "prepared wradlib Nearest", took["nearest"], took["nn"], 2),
+        Ratio(f"{work}, fused", "lutgrid on scipy", took["fused"], took["window"], 1.5),
+        Ratio(f"{work}, fused", "prepared wradlib Idw", took["fused"], took["idw"], 10),
     ]
 
 
@@ -79,6 +96,7 @@ def warm_volume(weather):
     above = [level - bewid.site.altitude for level in LEVELS]
     calls = {
         "ours": cycling(table.apply, scans),
+        "fused": fused(cycling(table.apply, scans)),
         "radarx": cycling(lambda tree: peers.radarx_cones(tree, VOLUME_GRID, LEVELS), trees),
         "pyart": cycling(lambda radar: peers.pyart_grid(radar, VOLUME_GRID, above), radars),
     }
@@ -86,6 +104,9 @@ def warm_volume(weather):
     return [
         Ratio(work, "radarx `grid_cones`", took["ours"], took["radarx"], 5),
         Ratio(work, "Py-ART", took["ours"], took["pyart"], 100),
+        Ratio(f"{work}, fused", "lutgrid on scipy", took["fused"], took["ours"], 1.5),
+        Ratio(f"{work}, fused", "radarx `grid_cones`", took["fused"], took["radarx"], 5),
+        Ratio(f"{work}, fused", "Py-ART", took["fused"], took["pyart"], 100),
     ]
 
 

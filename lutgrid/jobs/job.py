@@ -32,6 +32,7 @@ from lutgrid.products.times import as_duration, as_interval
 from lutgrid.scan.filters import rule_fields
 from lutgrid.scan.rain import PRESETS, ZR, RKdp
 from lutgrid.scan.volume import Volume
+from lutgrid.table.engine import wants_kernel
 from lutgrid.table.layout import Target
 from lutgrid.table.options import Options
 from lutgrid.table.store import load
@@ -80,6 +81,8 @@ class Job:
         follow: bool = False,
         given: dict[str, Any] | None = None,
     ) -> None:
+        # A wrong engine stops the job here, or else every scan would be taken for a bad one.
+        wants_kernel()
         own = {name: value for name, value in (given or {}).items() if value is not None}
         self.settings, self.runtime, self.follow = settings, runtime, follow
         self.table = load(settings.table) if settings.table else None

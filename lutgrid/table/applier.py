@@ -16,6 +16,7 @@ from lutgrid.scan.rain import as_rate
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
 from lutgrid.table import means
+from lutgrid.table.engine import wants_kernel
 from lutgrid.table.lattice import Feed
 from lutgrid.table.operand import Input
 from lutgrid.table.options import Options
@@ -39,6 +40,10 @@ class Stage:
     sizes: Sequence[int]
     complete: bool
 
+    def room(self, out: Array | None = None) -> Array:
+        """Where the rows go: ``out``, or a new array."""
+        return np.empty(self.weights.shape[0], np.float32) if out is None else out
+
 
 class Applier:
     """Grids the field ``name`` under settled options. Nothing is read until a result is asked."""
@@ -52,7 +57,8 @@ class Applier:
         options: Options,
     ) -> None:
         self.table, self.scan, self.name, self.options = table, scan, name, options
-        self.threads = thread_count(options.threads)
+        self.threads, self._kernel = thread_count(options.threads), wants_kernel()
+        self._least = options.min_measured or 0.0
         source = table.layout.source
         self.feeds = [source.feed(*pair, name) for pair in zip(source.lattices, cuts, strict=True)]
         self.fields = [self._field(f.sweep.fields[name]) if f else None for f in self.feeds]
@@ -108,7 +114,7 @@ class Applier:
     def scale(self) -> Scale:
         """The space in which the field is averaged."""
         power = self.field.kind == "decibel" and self.options.decibel_mean == "linear"
-        return Scale(power and not self._picks, self.floor)
+        return Scale(power and not self._picks, self.floor, self._picks or not self.blends)
 
     def _input(self, number: int, feed: Feed, field: Field) -> Input:
         sweep, quality = feed.sweep, None
@@ -144,7 +150,7 @@ class Applier:
             return first
         return Stage(
             self.table.factors[1],
-            self._reduce(first, self._mean(first)),
+            self._average(first, Scale()),
             None if first.quality is None else self._quality_index(first),
             [layout.cells] * len(self.feeds),
             first.complete and first.quality is None and not first.weights.overhangs,
@@ -170,13 +176,18 @@ class Applier:
         assert periods is not None
         return means.Unfolded(operand, quality, periods, (low + high) / 2)
 
-    def _reduce(
-        self, stage: Stage, mean: means.Mean, scale: Scale = Scale(), out: Array | None = None
-    ) -> Array:
-        if out is None:
-            out = np.empty(stage.weights.shape[0], np.float32)
-        least = self.options.min_measured or 0.0
-        return means.reduce(stage.weights, mean, scale, least, out, self.threads)
+    def _reduce(self, stage: Stage, mean: means.Mean) -> Array:
+        return means.reduce(stage.weights, mean, Scale(), self._least, stage.room(), self.threads)
+
+    def _average(self, stage: Stage, scale: Scale, out: Array | None = None) -> Array:
+        """The field's own kind of mean, which the kernel takes over if it is a plain one."""
+        rest = scale, self._least, stage.room(out), self.threads
+        plain = self.field.kind not in ("class", "folded") and self.table.method != "sprint"
+        if self._kernel and plain and stage.quality is None and not stage.weights.overhangs:
+            from lutgrid.table import fused
+
+            return fused.reduce(stage.weights, stage.operand, stage.complete, *rest)
+        return means.reduce(stage.weights, self._mean(stage), *rest)
 
     def _quality_index(self, stage: Stage) -> Array:
         assert stage.quality is not None
@@ -187,16 +198,15 @@ class Applier:
         """The field on the table's rows, flat."""
         stage = self._last
         if not self._picks:
-            return self._reduce(stage, self._mean(stage), self.scale, out)
+            return self._average(stage, self.scale, out)
         gates = stage.operand
         if stage.quality is not None:
             gates = np.where(stage.quality, gates, np.nan)
-        out = np.empty(stage.weights.shape[0], np.float32) if out is None else out
-        return means.pick(stage.weights, gates, out, self.threads)
+        return means.pick(stage.weights, gates, stage.room(out), self.threads)
 
     def sweep_values(self) -> Array:
         """The field on each sweep's cells, from the first factor of a staged table."""
-        values = self._reduce(self._first, self._mean(self._first), self.scale)
+        values = self._average(self._first, self.scale)
         return values.reshape(len(self.feeds), -1)
 
     def quality_index(self) -> Array:

@@ -19,11 +19,16 @@ Mean = Callable[[Block], tuple[Array, Array | None]]
 _ROUNDING = 1e-4
 
 
+def least_share(least: float) -> np.float32:
+    """The measured share under which a row is blank."""
+    return np.float32(max(least - _ROUNDING, 1e-30))
+
+
 def reduce(
     weights: Weights, mean: Mean, scale: Scale, least: float, out: Array, threads: int
 ) -> Array:
     """Fill ``out`` with each row's mean, or NaN if under ``least`` of it is measured."""
-    threshold = np.float32(max(least - _ROUNDING, 1e-30))
+    threshold = least_share(least)
 
     def work(block: Block) -> None:
         target = out[block.rows]

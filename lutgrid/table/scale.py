@@ -13,10 +13,19 @@ _DECIBELS = np.float32(10 / math.log(10))
 
 @dataclass(frozen=True)
 class Scale:
-    """``power`` averages decibels in linear units. ``floor`` is no echo's value, if it has one."""
+    """``power`` averages decibels in linear units. ``floor`` is no echo's value, if it has one.
+
+    Other values are averaged as their excess over the floor, so that no rounding can turn no echo
+    into a weak one. Those that are ``picked``, and never averaged, stay as they are.
+    """
 
     power: bool = False
     floor: float | None = None
+    picked: bool = False
+
+    @property
+    def _base(self) -> np.float32:
+        return np.float32(0 if self.picked or self.floor is None else self.floor)
 
     def __call__(self, values: Array) -> Array:
         """Gate values to what is averaged; NaN is left out."""
@@ -26,12 +35,12 @@ class Scale:
             return np.asarray(np.exp(values / _DECIBELS))
         if self.floor is None:
             return values
-        return np.where(values == NO_ECHO, np.float32(self.floor), values)
+        return np.where(values == NO_ECHO, np.float32(self.floor), values) - self._base
 
     def restore(self, means: Array, out: Array) -> None:
         """Write means in the field's own units to ``out``, using ``means`` as scratch."""
         if not self.power:
-            out[...] = means
+            np.add(means, self._base, out=out)
             return
         np.log(means, out=means)
         if self.floor is None:

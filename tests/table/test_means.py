@@ -45,6 +45,18 @@ def test_worked_cases(name, first, second, apply, expected):
     assert mean_of(name, first, second, **apply) == pytest.approx(expected, abs=0.01, nan_ok=True)
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("mean", ["linear", "db"])
+@pytest.mark.parametrize("levels", [{}, {"heights": [500]}])
+def test_a_dry_cell_is_exactly_undetect(method, mean, levels):
+    scan = scan_of(-np.inf, gates=300, gate_length=100, elevations=[0.5, 5])
+    found = gridded(
+        scan, square(27_500, 5000), apply={"decibel_mean": mean}, method=method, **levels
+    )
+    assert np.unique(found.fillna(-32)).tolist() == [found.undetect] == [-32]
+    assert found.count() > 20
+
+
 def test_opposite_ends_of_the_nyquist_interval():
     assert abs(mean_of("VRADH", 24, -24)) == pytest.approx(25, abs=1e-3)
 
