@@ -101,4 +101,4 @@ def write_picture(path: Path, dataset: xr.Dataset) -> None:
         if len(panels) > 1 or ("z" in field.coords and not section):
             axes.set_title(literal(title))
     figure.suptitle(_heading(dataset))
-    figure.savefig(path, format="png", dpi=120)
+    figure.savefig(path, format="png", dpi=120, bbox_inches="tight")

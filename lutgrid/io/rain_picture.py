@@ -88,4 +88,4 @@ def write_rain_picture(path: Path, datasets: Iterable[xr.Dataset], basins: Basin
         axes.tick_params(labelbottom=row == wettest.size - 1)
     first, last = (str(time.astype("M8[s]")).replace("T", " ") for time in (when.min(), when.max()))
     figure.suptitle(f"Catchment rain, {first} to {last} UTC")
-    figure.savefig(path, format="png", dpi=120)
+    figure.savefig(path, format="png", dpi=120, bbox_inches="tight")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
+from matplotlib.image import imread
 
 import lutgrid
 from lutgrid import Grid, InputError, StoreError
@@ -168,6 +169,14 @@ def test_no_input_is_overwritten(cli):
     with pytest.raises(InputError, match="overwrite the input"):
         lutgrid.write(lutgrid.grid("s.h5", square()), "s.h5")
     assert Path("s.h5").read_bytes() == before
+
+
+@pytest.mark.parametrize("half", [30_000, 257_000])
+def test_no_label_runs_off_a_picture(half):
+    scan = scan_of(gate_length=half / 60)
+    lutgrid.write(lutgrid.grid(scan, square(half, half / 20)), "map.png")
+    picture = imread("map.png")
+    assert picture[[0, -1]].min() == picture[:, [0, -1]].min() == 1
 
 
 @pytest.mark.parametrize("suffix", ["nc", "tif", "h5", "zarr", "png"])
