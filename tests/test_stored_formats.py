@@ -12,7 +12,18 @@ import lutgrid
 from tests.helpers import rows_of, scan_file, scan_of
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
-KINDS = ("sweep", "map", "volume", "nearest", "sprint", "quality", "basins", "points", "section")
+KINDS = (
+    "sweep",
+    "map",
+    "volume",
+    "nearest",
+    "sprint",
+    "area",
+    "quality",
+    "basins",
+    "points",
+    "section",
+)
 GEOMETRY = {"elevations": (1, 10), "rays": 24, "gates": 12, "gate_length": 1000}
 
 
