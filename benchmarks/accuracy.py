@@ -11,10 +11,10 @@ from scipy.ndimage import maximum_filter
 import lutgrid
 from benchmarks import peers
 from benchmarks.common import BEWID, real, row, table
+from lutgrid.planner.methods import METHODS
 from lutgrid.scan.field import Field
 from lutgrid.testing import make_scan, storm
 
-METHODS = ("window", "nearest", "bilinear", "sprint", "reorder", "barnes", "area", "quality")
 FLOOR, ECHO, BORDER = -32.0, 10, 75_000
 HEADER = "| tool | band | error (dB) | bias (dB) | peak loss (dB) | holes (%) | rain (%) |"
 

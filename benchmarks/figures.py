@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import lutgrid
-from benchmarks.accuracy import METHODS
 from benchmarks.common import BEWID, Ratio
 from benchmarks.scaling import FACTORS
 from lutgrid.io.colours import colours
+from lutgrid.planner.methods import METHODS
 
 
 def ratios(rows, path):

@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, wrap
 from lutgrid.errors import InputError
 from lutgrid.geometry.beam import EARTH_RADIUS
 
@@ -70,7 +70,7 @@ def unit_length(crs: pyproj.CRS | None) -> float:
     return float(crs.axis_info[0].unit_conversion_factor)
 
 
-def x_period(crs: pyproj.CRS) -> float | None:
+def _x_period(crs: pyproj.CRS) -> float | None:
     """The width of the whole earth, on maps whose x wraps at the antimeridian."""
     if in_degrees(crs):
         return 360.0
@@ -79,3 +79,9 @@ def x_period(crs: pyproj.CRS) -> float | None:
         return None
     steps = x[1::2] - x[::2]
     return float(steps[0] * 360) if steps[0] > 0 and np.allclose(steps, steps[0]) else None
+
+
+def unwrapped(crs: pyproj.CRS, x: Array, middle: ArrayLike) -> Array:
+    """x on the side of the antimeridian that is nearer ``middle``, on maps that wrap there."""
+    period = _x_period(crs)
+    return x if period is None else np.asarray(middle + wrap(x - middle, period))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import numpy as np
 import pyproj
 
-from lutgrid.arrays import Array, wrap
+from lutgrid.arrays import Array
 from lutgrid.errors import InputError, require_choice, require_positive, warn
 from lutgrid.geometry.crs import (
     from_lonlat,
@@ -16,7 +16,7 @@ from lutgrid.geometry.crs import (
     parse_crs,
     to_lonlat,
     unit_length,
-    x_period,
+    unwrapped,
 )
 from lutgrid.geometry.site import Site, centred_crs
 from lutgrid.limits import check_limit
@@ -238,7 +238,7 @@ def _whole_cells(
 
 def _bounds(radars: Sequence[Radar], crs: pyproj.CRS, sweep: int | None) -> Array:
     """The box, on a map, around the radars' range rings."""
-    period, xs, ys = x_period(crs), [], []
+    xs, ys = [], []
     centre, _ = from_lonlat(crs, radars[0].site.longitude, radars[0].site.latitude)
     for radar in radars:
         radar.site.require_known()
@@ -251,8 +251,8 @@ def _bounds(radars: Sequence[Radar], crs: pyproj.CRS, sweep: int | None) -> Arra
         pole = Site(0, math.copysign(90, radar.site.latitude))
         if in_degrees(crs) and radar.site.distance_to(pole) < radar.reach(sweep):
             x, y = np.array([-180.0, 180.0]), np.append(y, pole.latitude)
-        elif period is not None:
-            x = centre + wrap(x - centre, period)
+        else:
+            x = unwrapped(crs, x, centre)
         xs.append(x)
         ys.append(y)
     x, y = np.concatenate(xs), np.concatenate(ys)

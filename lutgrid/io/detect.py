@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from lutgrid.errors import ReadError
+from lutgrid.io.text import read_bytes
 from lutgrid.limits import check_limit
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -15,11 +16,7 @@ _PIECE = 1 << 24
 
 def content_of(path: Path) -> tuple[bytes, bool]:
     """The file's bytes, decompressed, and whether they were compressed."""
-    try:
-        check_limit("bytes", path.stat().st_size, str(path))
-        content = path.read_bytes()
-    except OSError as error:
-        raise ReadError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    content = read_bytes(path, ReadError)
     if not content:
         raise ReadError(f"{path} is empty. If it is still being written, try again later.")
     if not content.startswith((b"\x1f\x8b", b"BZh")):

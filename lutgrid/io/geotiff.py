@@ -8,7 +8,7 @@ import rasterio.shutil
 import xarray as xr
 
 from lutgrid.errors import InputError
-from lutgrid.table.coordinates import grid_of
+from lutgrid.table.coordinates import geotransform, grid_of
 from lutgrid.table.frame import time_of
 from lutgrid.threads import thread_count
 
@@ -43,7 +43,6 @@ def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
         for name, variable in dataset.data_vars.items()
         for level in (variable if variable.ndim == 3 else [variable])
     ]
-    (dx, dy), (west, _, _, north) = grid.resolution, grid.extent
     with rasterio.open(
         "",
         "w+",
@@ -54,7 +53,7 @@ def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
         dtype="float32",
         nodata=np.nan,
         crs=wkt,
-        transform=rasterio.Affine(dx, 0, west, 0, -dy, north),
+        transform=rasterio.Affine.from_gdal(*geotransform(grid)),
     ) as image:
         tags = dataset.attrs | {
             "time": f"{time}Z",

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from lutgrid.arrays import edges, wrap
-from lutgrid.geometry.crs import from_lonlat, in_degrees, unit_length, x_period
+from lutgrid.arrays import edges
+from lutgrid.geometry.crs import from_lonlat, in_degrees, unit_length, unwrapped
 from lutgrid.geometry.grid import round_size
 from lutgrid.geometry.site import Site
 from lutgrid.io.colours import colours
@@ -44,12 +44,12 @@ def _draw_map(axes: Any, dataset: xr.Dataset, field: xr.DataArray) -> Any:
     places = (
         np.ravel(dataset.attrs.get(f"radar_{name}", [])) for name in ("longitude", "latitude")
     )
-    sites, period = [Site(*place) for place in zip(*places, strict=True)], x_period(crs)
+    sites = [Site(*place) for place in zip(*places, strict=True)]
     apart = round_size(min(max(east - west, north - south) * (111 if degrees else 1) / 12, 100))
 
     def project(longitude: Any, latitude: Any) -> tuple[Any, Any]:
         (x, y), middle = from_lonlat(crs, longitude, latitude), (west + east) / 2 / scale
-        return (middle + wrap(x - middle, period) if period else x) * scale, y * scale
+        return unwrapped(crs, x, middle) * scale, y * scale
 
     for site in sites:
         axes.plot(*project(site.longitude, site.latitude), "k+")

@@ -15,6 +15,7 @@ from lutgrid.errors import InputError
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.site import Site
 from lutgrid.io.hdf5 import Attributes
+from lutgrid.table.coordinates import geotransform
 
 
 def _odim_grid(path: PathLike) -> Grid | None:
@@ -90,14 +91,13 @@ def read_mask(path: PathLike, grid: Grid, site: Site) -> Array:
     import rasterio.warp
 
     kept = np.zeros(grid.shape, np.uint8)
-    (dx, dy), (west, _, _, north) = grid.resolution, grid.extent
     with _explained(path), _opened(path) as file:
         rasterio.warp.reproject(
             (np.nan_to_num(file.read(1, masked=True).filled(0)) != 0).view(np.uint8),
             kept,
             src_transform=file.transform,
             src_crs=file.crs,
-            dst_transform=rasterio.Affine(dx, 0, west, 0, -dy, north),
+            dst_transform=rasterio.Affine.from_gdal(*geotransform(grid)),
             dst_crs=grid.crs_at(site).to_wkt(),
         )
     return kept.view(bool)

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from lutgrid.atomic import PathLike
-from lutgrid.errors import InputError, warn
+from lutgrid.errors import InputError, LutgridError, warn
 from lutgrid.limits import check_limit
 
 _MARKS = (
@@ -16,13 +16,13 @@ _MARKS = (
 )
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, failure: type[LutgridError] = InputError) -> bytes:
     """A user's file, or an error that says why not."""
     try:
         check_limit("bytes", Path(path).stat().st_size, str(path))
         return Path(path).read_bytes()
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise failure(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
 def evident_encoding(content: bytes) -> str | None:

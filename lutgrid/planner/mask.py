@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from lutgrid.arrays import Array, wrap
+from lutgrid.arrays import Array
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.cells import within_reach
-from lutgrid.geometry.crs import from_lonlat, x_period
+from lutgrid.geometry.crs import from_lonlat, unwrapped
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.site import Site
 
@@ -20,13 +20,10 @@ def _rasterised(polygons: Basins, grid: Grid, site: Site) -> Array:
     import shapely
 
     crs, x, y = grid.crs_at(site), grid.x, grid.y
-    period = x_period(crs)
 
     def project(lonlat: Array) -> Array:
         east, north = from_lonlat(crs, *lonlat.T)
-        return np.column_stack(
-            [x.mean() + wrap(east - x.mean(), period) if period else east, north]
-        )
+        return np.column_stack([unwrapped(crs, east, x.mean()), north])
 
     kept = np.zeros(grid.shape, bool)
     for polygon in shapely.transform(polygons.polygons, project):

@@ -40,6 +40,7 @@ class Planner:
         self.request, self.source, self.threads, self.progress = request, source, threads, progress
         target, ppi = request.target, source.lattices[0].mode == "ppi"
         self.planes = [Polar.of(each, source.beam if ppi else None) for each in source.lattices]
+        self._reach = max(plane.bounds[-1] for plane in self.planes)
         self._patches: list[Callable[[], Patch]] = []
         if isinstance(target, Grid):
             target = self._lay_out(target)
@@ -57,7 +58,7 @@ class Planner:
         self._rows = self._weights = 0
 
     def _lay_out(self, grid: Grid) -> Grid:
-        site, reach = self.source.site, max(plane.bounds[-1] for plane in self.planes)
+        site, reach = self.source.site, self._reach
         if any(span.start >= span.stop for span in within_reach(grid, site, reach)):
             raise self._out_of_reach()
         mask, crop = masked(grid, site, reach, self.request.mask, self.request.crop)
@@ -65,12 +66,11 @@ class Planner:
         return grid.part(*crop) if self.request.crop else grid
 
     def _out_of_reach(self) -> InputError:
-        reach = max(plane.bounds[-1] for plane in self.planes)
         levels = " Heights are metres above sea level." if self.request.heights else ""
         return InputError(
-            f"The radar at {self.source.site}, with a range of {reach / 1000:.0f} km, does not "
-            f"reach any cell of {self.request.target!r}. Check the extent, the CRS and the site. "
-            f"{UNITS_HINT}{levels}"
+            f"The radar at {self.source.site}, with a range of {self._reach / 1000:.0f} km, does "
+            f"not reach any cell of {self.request.target!r}. Check the extent, the CRS and the "
+            f"site. {UNITS_HINT}{levels}"
         )
 
     def factors(self) -> Iterator[Iterable[Rows]]:

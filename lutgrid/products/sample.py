@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, heading
 from lutgrid.errors import warn
 from lutgrid.geometry.points import Points
 from lutgrid.planner.methods.nearest import Nearest
@@ -67,11 +67,8 @@ def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, A
         if sweep.time is not None:
             times[row] = np.where(np.isnat(sweep.time[ray]), scan.time, sweep.time[ray])
     ground, height = source.beam.position(found["range"], found["elevation"])
-    (x, y), bearing = (
-        scan.site.to_xy(points.longitude, points.latitude),
-        np.radians(found["azimuth"]),
-    )
-    found["ground_offset"] = np.hypot(ground * np.sin(bearing) - x, ground * np.cos(bearing) - y)
+    x, y = scan.site.to_xy(points.longitude, points.latitude)
+    found["ground_offset"] = np.abs(ground * heading(found["azimuth"]) - (x + 1j * y))
     found["beam_height"] = height + scan.site.altitude
     if points.altitude is not None:
         found["height_offset"] = found["beam_height"] - points.altitude

@@ -19,11 +19,14 @@ SAME_ANGLE = 0.1001
 SAME_AZIMUTH = 0.3
 
 
+def degrees_apart(first: float, second: float) -> float:
+    """The angle between two directions, the short way round."""
+    return abs((first - second + 180) % 360 - 180)
+
+
 def same_angle(mode: str, first: float, second: float) -> bool:
     """Whether two fixed angles differ by no more than an antenna's ordinary jitter."""
-    return abs((first - second + 180) % 360 - 180) <= (
-        SAME_ANGLE if mode == "ppi" else SAME_AZIMUTH
-    )
+    return degrees_apart(first, second) <= (SAME_ANGLE if mode == "ppi" else SAME_AZIMUTH)
 
 
 def _by_angle(sweeps: Sequence[Sweep]) -> list[list[Sweep]]:

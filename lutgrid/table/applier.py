@@ -161,14 +161,20 @@ class Applier:
             return None
         return np.repeat(np.ptp(self._intervals, axis=1).astype(np.float32), stage.sizes)
 
+    @property
+    def _plain(self) -> bool:
+        """Whether the field's mean is the ordinary weighted one."""
+        return self.field.kind not in ("class", "folded") and self.table.method != "sprint"
+
     def _mean(self, stage: Stage) -> means.Mean:
         operand, quality = stage.operand, stage.quality
+        if self._plain:
+            return means.plain(operand, quality, stage.complete)
         if not self.blends:
             return means.Heaviest(operand, quality)
         if self.table.method == "sprint":
             return SprintMean(operand, quality, self._periods(stage))
-        if self._intervals is None:
-            return means.plain(operand, quality, stage.complete)
+        assert self._intervals is not None
         low, high = self._intervals[0]
         if len(set(self._intervals)) == 1:
             return means.circular(operand, quality, float(np.float32(high - low)), (low + high) / 2)
@@ -182,8 +188,7 @@ class Applier:
     def _average(self, stage: Stage, scale: Scale, out: Array | None = None) -> Array:
         """The field's own kind of mean, which the kernel takes over if it is a plain one."""
         rest = scale, self._least, stage.room(out), self.threads
-        plain = self.field.kind not in ("class", "folded") and self.table.method != "sprint"
-        if self._kernel and plain and stage.quality is None and not stage.weights.overhangs:
+        if self._kernel and self._plain and stage.quality is None and not stage.weights.overhangs:
             from lutgrid.table import fused
 
             return fused.reduce(stage.weights, stage.operand, stage.complete, *rest)

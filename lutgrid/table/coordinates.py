@@ -32,14 +32,19 @@ def _axis(name: str, grid: Grid) -> dict[str, str]:
     return {"standard_name": f"projection_{name}_coordinate", "units": units, "axis": name.upper()}
 
 
+def geotransform(grid: Grid) -> tuple[float, ...]:
+    """The six numbers by which GDAL places a grid."""
+    (dx, dy), (west, _, _, north) = grid.resolution, grid.extent
+    return west, dx, 0.0, north, 0.0, -dy
+
+
 def _grid(grid: Grid, site: Site | None) -> dict[str, Any]:
     with warnings.catch_warnings():
         # A projection that CF cannot name in full is still given whole by its WKT.
         warnings.simplefilter("ignore", UserWarning)
         mapping = grid.crs_at(site).to_cf()
-    (dx, dy), (west, _, _, north) = grid.resolution, grid.extent
     mapping["spatial_ref"] = mapping["crs_wkt"]
-    mapping["GeoTransform"] = f"{west!r} {dx!r} 0.0 {north!r} 0.0 {-dy!r}"
+    mapping["GeoTransform"] = " ".join(map(repr, geotransform(grid)))
     return {
         "y": ("y", grid.y, _axis("y", grid)),
         "x": ("x", grid.x, _axis("x", grid)),

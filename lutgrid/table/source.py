@@ -14,7 +14,7 @@ from lutgrid.geometry.site import Site
 from lutgrid.scan.normalise import map_rays
 from lutgrid.scan.rays import useful_rays
 from lutgrid.scan.sweep import Sweep
-from lutgrid.scan.volume import Volume, best_cut, same_angle
+from lutgrid.scan.volume import Volume, best_cut, degrees_apart, same_angle
 from lutgrid.table.lattice import Feed, Lattice
 
 # Metres by which a site may be off along the ground, and in altitude.
@@ -150,7 +150,7 @@ class Source:
 
 def _at_angle(lattice: Lattice, scan: Volume) -> list[Sweep]:
     near = [
-        (abs((cut.fixed_angle - lattice.fixed_angle + 180) % 360 - 180), number)
+        (degrees_apart(cut.fixed_angle, lattice.fixed_angle), number)
         for number, cuts in enumerate(scan.cuts)
         for cut in cuts
         if cut.mode == lattice.mode and same_angle(cut.mode, cut.fixed_angle, lattice.fixed_angle)
