@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from benchmarks.common import BEWID, LUTGRID, Bound
-from tests.jobs.killing import kill_and_restart
+from tests.run.ingest.killing import kill_and_restart
 
 SCANS, SETTLED, KILLS = 2000, 50, 50
 

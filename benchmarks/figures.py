@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 import lutgrid
 from benchmarks.common import BEWID, Ratio
 from benchmarks.scaling import FACTORS
-from lutgrid.io.colours import colours
+from lutgrid.io.output.colours import colours
 from lutgrid.planner.methods import METHODS
 
 

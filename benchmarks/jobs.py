@@ -26,7 +26,7 @@ from benchmarks.common import (
     real,
 )
 from benchmarks.speed import cycling
-from lutgrid.io.geotiff import OPTIONS
+from lutgrid.io.output.geotiff import OPTIONS
 
 EXTENT = "--extent", *map(str, SWEEP_GRID.extent)
 PYART_SCRIPT = """

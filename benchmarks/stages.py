@@ -11,8 +11,8 @@ import lutgrid
 from benchmarks.common import BEWID, LEVELS, SWEEP_GRID, VOLUME_GRID, interleaved, row, table
 from benchmarks.jobs import arrivals
 from benchmarks.speed import variants
-from lutgrid.table.dataset import appliers
-from lutgrid.table.options import Options
+from lutgrid.apply.choices import Options
+from lutgrid.apply.dataset import appliers
 
 
 def _line(work, whole, **parts):
@@ -22,15 +22,15 @@ def _line(work, whole, **parts):
 
 def _applying(work, planned, scan, products):
     (applier,) = appliers(planned, scan, Options())
-    first = planned.intake.gather(applier.inputs, 1)
-    operands = [first, planned.places.sweep_height] if planned.layout.staged else [first]
+    first = planned.used_gates.gather(applier.inputs, 1)
+    operands = [first, planned.diagnostics.sweep_height] if planned.spec.staged else [first]
     pairs = [
         (b.matrix, x) for f, x in zip(planned.factors, operands, strict=True) for b in f.blocks
     ]
     took = interleaved(
         {
             "whole": lambda _: planned.apply(scan),
-            "decoding": lambda _: planned.intake.gather(applier.inputs, 1),
+            "decoding": lambda _: planned.used_gates.gather(applier.inputs, 1),
             "product": lambda _: [matrix @ operand for matrix, operand in pairs],
         }
     )

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from lutgrid.version import __version__
 
 if TYPE_CHECKING:
+    from lutgrid.api import grid, mosaic, sample
+    from lutgrid.corrections.rain import ZR, RKdp
     from lutgrid.errors import (
         InputError,
         LutgridError,
@@ -21,14 +23,12 @@ if TYPE_CHECKING:
     from lutgrid.geometry.points import Points
     from lutgrid.geometry.section import Section
     from lutgrid.geometry.site import Site
-    from lutgrid.io.basins import read_basins
-    from lutgrid.io.points import read_points
-    from lutgrid.io.raster import read_grid
-    from lutgrid.io.read import read
-    from lutgrid.io.registry import read_area, write_area
-    from lutgrid.io.write import write
-    from lutgrid.jobs.calls import grid, mosaic, sample
-    from lutgrid.jobs.ingest import ingest
+    from lutgrid.io.output.write import write
+    from lutgrid.io.radar.read import read
+    from lutgrid.io.targets.basins import read_basins
+    from lutgrid.io.targets.points import read_points
+    from lutgrid.io.targets.raster import read_grid
+    from lutgrid.io.targets.registry import read_area, write_area
     from lutgrid.planner.methods import (
         Area,
         Barnes,
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from lutgrid.planner.plan import plan
     from lutgrid.products.accumulate import accumulate
     from lutgrid.products.column import column
-    from lutgrid.scan.rain import ZR, RKdp
+    from lutgrid.run.ingest.loop import ingest
     from lutgrid.scan.volume import Volume
     from lutgrid.table.store import load
     from lutgrid.table.table import Table
@@ -56,19 +56,19 @@ _HOMES = {
     "geometry.points": "Points",
     "geometry.section": "Section",
     "geometry.site": "Site",
-    "io.basins": "read_basins",
-    "io.points": "read_points",
-    "io.raster": "read_grid",
-    "io.read": "read",
-    "io.registry": "read_area write_area",
-    "io.write": "write",
-    "jobs.calls": "grid mosaic sample",
-    "jobs.ingest": "ingest",
+    "io.targets.basins": "read_basins",
+    "io.targets.points": "read_points",
+    "io.targets.raster": "read_grid",
+    "io.radar.read": "read",
+    "io.targets.registry": "read_area write_area",
+    "io.output.write": "write",
+    "api": "grid mosaic sample",
+    "run.ingest.loop": "ingest",
     "planner.methods": "Area Barnes Bilinear Nearest Quality Reorder Sprint Window",
     "planner.plan": "plan",
     "products.accumulate": "accumulate",
     "products.column": "column",
-    "scan.rain": "RKdp ZR",
+    "corrections.rain": "RKdp ZR",
     "scan.volume": "Volume",
     "table.store": "load",
     "table.table": "Table",

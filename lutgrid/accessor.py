@@ -5,7 +5,7 @@ from functools import partial
 
 import xarray as xr
 
-from lutgrid.jobs.calls import grid
+from lutgrid.api import grid
 
 
 @xr.register_datatree_accessor("lutgrid")

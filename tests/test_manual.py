@@ -10,7 +10,7 @@ import nbformat
 import pytest
 
 import lutgrid
-from lutgrid.jobs.settings import Settings
+from lutgrid.spec.product import Settings
 from lutgrid.testing import make_scan, write_odim
 from tests.helpers import ROOT
 

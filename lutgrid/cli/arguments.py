@@ -7,10 +7,10 @@ import typer
 from lutgrid.errors import InputError, require_positive
 
 if TYPE_CHECKING:
-    from lutgrid.jobs.job import Runtime
-    from lutgrid.jobs.recipe import Recipe
-    from lutgrid.jobs.workers import Workers
     from lutgrid.planner.planner import Progress
+    from lutgrid.run.job import Runtime
+    from lutgrid.run.recipe import Recipe
+    from lutgrid.run.workers import Workers
 
 Scans = Annotated[list[str], typer.Argument(metavar="SCAN...", help="Files, folders or patterns.")]
 Given = dict[str, Any]
@@ -23,7 +23,7 @@ def output(metavar: str, text: str) -> Any:
 
 def take_runtime(given: Given, progress: "Progress | None") -> "Runtime":
     """Take out the options that say how to run."""
-    from lutgrid.jobs.job import Runtime
+    from lutgrid.run.job import Runtime
     from lutgrid.threads import thread_count
 
     threads = given.pop("threads", None)
@@ -33,7 +33,7 @@ def take_runtime(given: Given, progress: "Progress | None") -> "Runtime":
 
 def take_workers(given: Given) -> "Workers":
     """Take out the options that say where to run."""
-    from lutgrid.jobs.workers import Workers
+    from lutgrid.run.workers import Workers
 
     require_positive("--workers", given.get("workers", 1))
     return Workers(given.pop("workers", None), given.pop("scheduler", None))
@@ -41,8 +41,8 @@ def take_workers(given: Given) -> "Workers":
 
 def as_recipe(given: Given) -> "Recipe":
     """The named recipe, or one of the single product that the remaining options describe."""
-    from lutgrid.jobs.recipe import Recipe, read_recipe
-    from lutgrid.jobs.settings import Settings
+    from lutgrid.run.recipe import Recipe, read_recipe
+    from lutgrid.spec.product import Settings
 
     path = given.pop("recipe", None)
     if path is None:

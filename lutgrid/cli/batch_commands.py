@@ -19,9 +19,9 @@ Rows = Annotated[str, output("OUT", f".csv, .nc or .zarr; for rain also .png. {_
 
 def _run(scans: list[str], out: str, given: Given) -> None:
     import_quickly()
-    from lutgrid.io.write import SUFFIXES
-    from lutgrid.jobs.batch import Batch
-    from lutgrid.jobs.outputs import output_patterns
+    from lutgrid.io.output.write import SUFFIXES
+    from lutgrid.run.batch import Batch
+    from lutgrid.run.ingest.outputs import output_patterns
 
     folder = "recipe" in given and Path(out).suffix.lower() not in SUFFIXES
     with bars("Planning", "Scans") as (planning, working):

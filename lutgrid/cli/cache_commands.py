@@ -13,7 +13,7 @@ Folder = Annotated[str | None, typer.Option("--cache", metavar="DIR", help="A fo
 @app.command("list")
 def list_tables(folder: Folder = None) -> None:
     """Print a line for each table."""
-    from lutgrid.jobs.upkeep import summary
+    from lutgrid.run.cache_care import summary
     from lutgrid.table.cache import Cache
 
     cache = Cache(folder)
@@ -23,7 +23,7 @@ def list_tables(folder: Folder = None) -> None:
 @app.command()
 def verify(folder: Folder = None) -> None:
     """Check every table's structure and checksum."""
-    from lutgrid.jobs.upkeep import damage
+    from lutgrid.run.cache_care import damage
     from lutgrid.table.cache import Cache
 
     damaged = 0
@@ -44,7 +44,7 @@ def prune(
     everything: Annotated[bool, typer.Option("--all", help="Delete every table.")] = False,
 ) -> None:
     """Delete tables that are damaged, or have not been used for a while."""
-    from lutgrid.jobs.upkeep import pruned
+    from lutgrid.run.cache_care import pruned
 
     for path in pruned(folder, None if everything else idle):
         print(f"deleted: {path}", flush=True)

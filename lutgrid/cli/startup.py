@@ -32,7 +32,7 @@ def import_quickly() -> None:
     gc.disable()
     try:
         _settle_xarray()
-        import_module("lutgrid.jobs.recipe")
+        import_module("lutgrid.run.recipe")
         gc.freeze()
     finally:
         gc.enable()

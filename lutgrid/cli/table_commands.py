@@ -16,7 +16,7 @@ from lutgrid.errors import InputError, LutgridError
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("lutgrid-demo")) -> None:
     """Grid and draw a synthetic storm, and time each stage."""
     import_quickly()
-    from lutgrid.jobs.demo import demo as stages
+    from lutgrid.run.demo import demo as stages
 
     for stage, seconds in stages(folder):
         print(f"{seconds * 1000:8.1f} ms  {stage}", flush=True)
@@ -27,7 +27,7 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Describe a scan or a table."""
-    from lutgrid.jobs.describe import describe
+    from lutgrid.run.describe import describe
 
     text, facts = describe(path)
     print(json.dumps(facts, indent=1) if as_json else text)
@@ -40,17 +40,17 @@ def plan(
     given: Given,
 ) -> None:
     """Work out a table for a scan's geometry, and store it."""
-    from lutgrid.jobs.job import Job
-    from lutgrid.jobs.settings import Settings
     from lutgrid.planner.plan import plan_into
+    from lutgrid.run.job import Job
+    from lutgrid.spec.product import Settings
 
     with bars("Planning") as (bar,):
         runtime = take_runtime(given, bar)
         job = Job(Settings(**given), runtime)
         volume = job.read(scan)
         request = job.request([volume])
-        source = request.source(volume, next(iter(job.settings.fields), None))
-        plan_into(out, request, source, runtime.threads, bar)
+        geometry = request.geometry(volume, next(iter(job.settings.fields), None))
+        plan_into(out, request, geometry, runtime.threads, bar)
     print(out)
 
 
@@ -59,8 +59,8 @@ def build(
     recipes: Annotated[list[str], typer.Argument(metavar="RECIPE.toml...")], given: Given
 ) -> None:
     """Build the tables that recipes need and the cache lacks."""
-    from lutgrid.jobs import build as jobs
-    from lutgrid.jobs.recipe import read_recipe
+    from lutgrid.run import build as jobs
+    from lutgrid.run.recipe import read_recipe
 
     runtime, workers, failed = take_runtime(given, None), take_workers(given), 0
     orders = [order for path in recipes for order in jobs.orders(read_recipe(path), runtime)]
@@ -87,10 +87,10 @@ def area(
 ) -> None:
     """Show a RAVE area, or add one, as stated or around scans."""
     from lutgrid.geometry.grid import Grid
-    from lutgrid.io.read import read
-    from lutgrid.io.registry import read_area, write_area
-    from lutgrid.jobs.settings import Settings
-    from lutgrid.jobs.targets import stated_target
+    from lutgrid.io.radar.read import read
+    from lutgrid.io.targets.registry import read_area, write_area
+    from lutgrid.run.targets import stated_target
+    from lutgrid.spec.product import Settings
 
     if scans or given:
         settings = Settings(**given)

@@ -15,7 +15,7 @@ from lutgrid.cli.startup import import_quickly
 from lutgrid.errors import require_choice, require_positive
 
 if TYPE_CHECKING:
-    from lutgrid.jobs.report import Report
+    from lutgrid.run.ingest.report import Report
 
 _FORMATS = ("nc", "tif", "h5", "png", "zarr", "csv")
 
@@ -64,9 +64,9 @@ def watch(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     import_quickly()
-    from lutgrid.jobs.ingest import opened
-    from lutgrid.jobs.report import now
-    from lutgrid.jobs.watch import Watcher
+    from lutgrid.run.ingest.loop import opened
+    from lutgrid.run.ingest.report import now
+    from lutgrid.run.ingest.watch import Watcher
 
     require_positive("--settle", settle)
     require_positive("--parts", parts)

@@ -10,7 +10,7 @@ from lutgrid.geometry.site import Site
 from lutgrid.planner.overlap import overlap
 from lutgrid.planner.polar import Polar
 from lutgrid.planner.rows import normalised
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 _VERTICES = 200_000
 

@@ -5,7 +5,7 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.planner.polar import shares
 from lutgrid.planner.rows import from_dense
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 
 def between_sweeps(beams: Array, span: slice, level: Array | float, pseudo: bool) -> Rows:

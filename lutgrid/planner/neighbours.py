@@ -12,8 +12,8 @@ from lutgrid.arrays import Array
 from lutgrid.limits import check_limit
 from lutgrid.planner.polar import Polar
 from lutgrid.planner.rows import from_entries, no_rows
-from lutgrid.table.source import Source
-from lutgrid.table.weights import Rows
+from lutgrid.scan.scan_geometry import ScanGeometry
+from lutgrid.weights.matrix import Rows
 
 _PAIRS = 1_000_000
 
@@ -40,10 +40,10 @@ class Cloud:
         return cls(as_points(polar.centres(columns)), columns)
 
     @classmethod
-    def of_volume(cls, source: Source) -> "Cloud":
+    def of_volume(cls, geometry: ScanGeometry) -> "Cloud":
         """The gates of every sweep, but for the rays of an RHI's lattice that point far down."""
-        place, height = source.positions()
-        points = as_points(place, height - source.site.altitude)
+        place, height = geometry.positions()
+        points = as_points(place, height - geometry.site.altitude)
         columns = np.flatnonzero(points[:, 2] > -0.5 * np.abs(place) - 1)
         return cls(points[columns], columns)
 

@@ -12,7 +12,7 @@ import numpy as np
 from lutgrid.arrays import Array, bearing, heading, runs
 from lutgrid.planner.polar import Polar
 from lutgrid.planner.rows import from_entries, no_rows, row_sums
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 # Square metres under which an overlap is rounding error.
 _SLIVER = 1e-3

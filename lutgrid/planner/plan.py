@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from lutgrid.apply.table_spec import Target
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike
 from lutgrid.geometry.basins import Basins
@@ -12,31 +13,30 @@ from lutgrid.planner.methods import as_method
 from lutgrid.planner.methods.base import Method
 from lutgrid.planner.planner import Planner, Progress
 from lutgrid.planner.request import Request, as_heights
+from lutgrid.scan.scan_geometry import ScanGeometry
 from lutgrid.scan.volume import Volume
 from lutgrid.table.cache import Cache
-from lutgrid.table.layout import Target
-from lutgrid.table.source import Source
 from lutgrid.table.store import write
 from lutgrid.table.table import Table
-from lutgrid.table.weights import Weights
 from lutgrid.threads import thread_count
+from lutgrid.weights.matrix import Weights
 
 
 def plan_into(
     path: PathLike,
     request: Request,
-    source: Source,
+    geometry: ScanGeometry,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> None:
     """Plan a table into a store, without ever holding the whole of it."""
-    planner = Planner(request, source, thread_count(threads), progress)
-    write(path, planner.layout, planner.factors())
+    planner = Planner(request, geometry, thread_count(threads), progress)
+    write(path, planner.spec, planner.factors())
 
 
 def table_for(
     request: Request,
-    source: Source,
+    geometry: ScanGeometry,
     cache: PathLike | bool,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -44,13 +44,13 @@ def table_for(
     """The table, through a cache's folder, the default cache (True) or none (False)."""
     if cache is not False:
         build = partial(
-            plan_into, request=request, source=source, threads=threads, progress=progress
+            plan_into, request=request, geometry=geometry, threads=threads, progress=progress
         )
-        return Cache(None if cache is True else cache).table(request.key(source), source, build)
-    planner = Planner(request, source, thread_count(threads), progress)
-    shapes = planner.layout.factor_shapes
+        return Cache(None if cache is True else cache).table(request.key(geometry), geometry, build)
+    planner = Planner(request, geometry, thread_count(threads), progress)
+    shapes = planner.spec.factor_shapes
     factors = zip(planner.factors(), shapes, strict=True)
-    return Table(planner.layout, [Weights.assemble(parts, shape[1]) for parts, shape in factors])
+    return Table(planner.spec, [Weights.assemble(parts, shape[1]) for parts, shape in factors])
 
 
 def plan(
@@ -99,4 +99,4 @@ def plan(
         rays=rays,
         gate_step=gate_step,
     )
-    return table_for(request, request.source(scan, field), cache, threads, progress)
+    return table_for(request, request.geometry(scan, field), cache, threads, progress)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from lutgrid.apply.table_spec import TableSpec
 from lutgrid.arrays import Array, edges, heading
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
@@ -21,10 +22,9 @@ from lutgrid.planner.polar import Polar
 from lutgrid.planner.request import Request
 from lutgrid.planner.rows import normalised, row_sums, scattered
 from lutgrid.planner.space import Space
-from lutgrid.table.layout import Layout
-from lutgrid.table.source import Source
-from lutgrid.table.weights import Rows
+from lutgrid.scan.scan_geometry import ScanGeometry
 from lutgrid.threads import map_ordered
+from lutgrid.weights.matrix import Rows
 
 # Called with the rows that are done and the rows in all.
 Progress = Callable[[int, int], None]
@@ -32,33 +32,38 @@ Task = Callable[[], Rows]
 
 
 class Planner:
-    """Plans one table. ``layout`` is known at once, and :meth:`factors` does the work."""
+    """Plans one table. ``spec`` is known at once, and :meth:`factors` does the work."""
 
     def __init__(
-        self, request: Request, source: Source, threads: int, progress: Progress | None
+        self, request: Request, geometry: ScanGeometry, threads: int, progress: Progress | None
     ) -> None:
-        self.request, self.source, self.threads, self.progress = request, source, threads, progress
-        target, ppi = request.target, source.lattices[0].mode == "ppi"
-        self.planes = [Polar.of(each, source.beam if ppi else None) for each in source.lattices]
+        self.request, self.geometry, self.threads, self.progress = (
+            request,
+            geometry,
+            threads,
+            progress,
+        )
+        target, ppi = request.target, geometry.lattices[0].mode == "ppi"
+        self.planes = [Polar.of(each, geometry.beam if ppi else None) for each in geometry.lattices]
         self._reach = max(plane.bounds[-1] for plane in self.planes)
         self._patches: list[Callable[[], Patch]] = []
         if isinstance(target, Grid):
             target = self._lay_out(target)
         elif not isinstance(target, Basins) and not request.along_rhi:
-            self._patches = [partial(line_patch, target, source.site)]
-        self.layout = Layout(
-            source=source,
+            self._patches = [partial(line_patch, target, geometry.site)]
+        self.spec = TableSpec(
+            geometry=geometry,
             target=target,
             heights=request.heights,
             method=request.method.name,
             options=asdict(request.method),
-            staged=request.levelled and ppi and not request.method.solid,
+            staged=request.fixed_altitude and ppi and not request.method.solid,
             pseudo=request.pseudo,
         )
         self._rows = self._weights = 0
 
     def _lay_out(self, grid: Grid) -> Grid:
-        site, reach = self.source.site, self._reach
+        site, reach = self.geometry.site, self._reach
         if any(span.start >= span.stop for span in within_reach(grid, site, reach)):
             raise self._out_of_reach()
         mask, crop = masked(grid, site, reach, self.request.mask, self.request.crop)
@@ -68,7 +73,7 @@ class Planner:
     def _out_of_reach(self) -> InputError:
         levels = " Heights are metres above sea level." if self.request.heights else ""
         return InputError(
-            f"The radar at {self.source.site}, with a range of {self._reach / 1000:.0f} km, does "
+            f"The radar at {self.geometry.site}, with a range of {self._reach / 1000:.0f} km, does "
             f"not reach any cell of {self.request.target!r}. Check the extent, the CRS and the "
             f"site. {UNITS_HINT}{levels}"
         )
@@ -77,21 +82,21 @@ class Planner:
         """Each factor's rows. One factor must be used up before the next is asked for."""
         target = self.request.target
         if isinstance(target, Basins):
-            yield self._counted(basin_rows(target, self.source.site, self.planes[0]))
-        elif self.layout.staged:
-            beams = np.full((len(self.planes), self.layout.cells), np.nan, np.float32)
+            yield self._counted(basin_rows(target, self.geometry.site, self.planes[0]))
+        elif self.spec.staged:
+            beams = np.full((len(self.planes), self.spec.cells), np.nan, np.float32)
             yield self._noting_heights(self._run(self._on_sweeps()), beams.reshape(-1))
             yield self._run(self._between_sweeps(beams))
         elif isinstance(target, Section) and self.request.along_rhi:
             yield self._run(self._on_rhi(target))
         else:
-            yield self._run(self._in_volume() if self.request.levelled else self._on_sweeps())
+            yield self._run(self._in_volume() if self.request.fixed_altitude else self._on_sweeps())
 
     def _run(self, tasks: Iterable[Task]) -> Iterator[Rows]:
         return self._counted(map_ordered(lambda task: task(), tasks, self.threads))
 
     def _counted(self, parts: Iterable[Rows]) -> Iterator[Rows]:
-        total, before = sum(rows for rows, _ in self.layout.factor_shapes), self._weights
+        total, before = sum(rows for rows, _ in self.spec.factor_shapes), self._weights
         for part in parts:
             self._rows += part.counts.size
             self._weights += part.indices.size
@@ -104,11 +109,11 @@ class Planner:
 
     def _levels(self) -> Iterator[Array]:
         """For each level, every cell's height above the antenna."""
-        target, altitude = self.request.target, self.source.site.altitude
+        target, altitude = self.request.target, self.geometry.site.altitude
         if isinstance(target, Points) and target.altitude is not None:
             yield target.altitude - altitude
         for height in self.request.heights or ():
-            yield np.broadcast_to(height - altitude, self.layout.cells)
+            yield np.broadcast_to(height - altitude, self.spec.cells)
 
     def _on_plane(self, number: int, patches: Iterable[Callable[[], Patch]]) -> Iterator[Task]:
         polar, method = self.planes[number], self.request.method
@@ -118,7 +123,7 @@ class Planner:
             patch = make()
             covered = method.covers(polar, patch.cells)
             cells = patch.cells if covered.all() else patch.cells[covered]
-            found = normalised(rows(cells), self.source.offsets[number])
+            found = normalised(rows(cells), self.geometry.offsets[number])
             return scattered(found, patch.index[covered], patch.size)
 
         return (partial(task, make) for make in patches)
@@ -133,7 +138,7 @@ class Planner:
         depths = np.diff(edges(heights)) if heights.size > 1 else np.array([section.resolution])
 
         def patch(height: Array, depth: float) -> Patch:
-            slant_range, elevation = self.source.beam.aim(section.distance, height)
+            slant_range, elevation = self.geometry.beam.aim(section.distance, height)
             centre = slant_range * heading(elevation)
             ones = np.ones(centre.size, np.complex64)
             cells = Cells(centre, ones * (1j * section.resolution), ones * depth)
@@ -143,7 +148,7 @@ class Planner:
         return self._on_plane(0, (partial(patch, *level) for level in levels))
 
     def _in_volume(self) -> Iterator[Task]:
-        space = Space(self.source, self.request.pseudo)
+        space = Space(self.geometry, self.request.pseudo)
         rows = self.request.method.in_volume(space)
 
         def task(make: Callable[[], Patch], level: Array) -> Rows:
@@ -155,8 +160,8 @@ class Planner:
         return (partial(task, make, level) for level in self._levels() for make in self._patches)
 
     def _noting_heights(self, parts: Iterable[Rows], beams: Array) -> Iterator[Rows]:
-        source, first = self.source, 0
-        heights = np.concatenate([each.positions(source.beam)[1] for each in source.lattices])
+        geometry, first = self.geometry, 0
+        heights = np.concatenate([each.positions(geometry.beam)[1] for each in geometry.lattices])
         for part in parts:
             mean = row_sums(part, heights[part.indices] * part.weights)
             beams[first : first + mean.size] = np.where(part.counts > 0, mean, np.nan)
@@ -167,6 +172,6 @@ class Planner:
         def task(level: Array, span: slice) -> Rows:
             return normalised(between_sweeps(beams, span, level[span], self.request.pseudo))
 
-        cells = self.layout.cells
+        cells = self.spec.cells
         spans = [slice(first, min(first + PATCH, cells)) for first in range(0, cells, PATCH)]
         return (partial(task, level, span) for level in self._levels() for span in spans)

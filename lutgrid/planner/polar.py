@@ -7,7 +7,7 @@ import numpy as np
 
 from lutgrid.arrays import Array, edges, heading
 from lutgrid.geometry.beam import Beam
-from lutgrid.table.lattice import Lattice
+from lutgrid.scan.lattice import Lattice
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lutgrid.apply.table_spec import Target
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.beam import Beam
@@ -17,12 +18,11 @@ from lutgrid.geometry.points import Points
 from lutgrid.geometry.section import Section
 from lutgrid.limits import check_limit
 from lutgrid.planner.methods.base import Method
+from lutgrid.scan.lattice import Lattice
+from lutgrid.scan.scan_geometry import ScanGeometry, require_scan
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume, best_cut
 from lutgrid.table.checksum import digest
-from lutgrid.table.lattice import Lattice
-from lutgrid.table.layout import Target
-from lutgrid.table.source import Source, require_scan
 from lutgrid.version import __version__
 
 # A sweep this steep covers no ground.
@@ -78,10 +78,10 @@ class Request:
             (self.heights and has_altitude, "Points with altitudes take no heights."),
             (self.heights and isinstance(target, Basins), "Catchments take a sweep, not heights."),
             (
-                self.levelled and self.sweep is not None and not self.along_rhi,
+                self.fixed_altitude and self.sweep is not None and not self.along_rhi,
                 "A volume uses every sweep. Give a sweep or heights, not both.",
             ),
-            (self.pseudo and not self.levelled, "A pseudo-CAPPI needs heights."),
+            (self.pseudo and not self.fixed_altitude, "A pseudo-CAPPI needs heights."),
             (
                 (self.crop or self.mask is not None) and not isinstance(target, Grid),
                 "A mask or a crop needs a grid as the target.",
@@ -96,7 +96,7 @@ class Request:
                 raise InputError(rule)
 
     @property
-    def levelled(self) -> bool:
+    def fixed_altitude(self) -> bool:
         """Whether rows have heights."""
         target = self.target
         return bool(self.heights) or (isinstance(target, Points) and target.altitude is not None)
@@ -107,7 +107,7 @@ class Request:
         return isinstance(self.target, Section) and self.target.length is not None
 
     @property
-    def anchored(self) -> bool:
+    def fixed_site(self) -> bool:
         """Whether the table will hold for one position of the radar alone."""
         if isinstance(self.target, Grid):
             return self.target.crs is not None or isinstance(self.mask, Basins)
@@ -125,18 +125,18 @@ class Request:
         rest = [self.heights, self.pseudo, self.crop, asdict(self.beam), self.rays, self.gate_step]
         return digest([__version__, self.target.describe(), method, mask, *rest])
 
-    def key(self, source: Source) -> str:
+    def key(self, geometry: ScanGeometry) -> str:
         """What the cache files the table under. Sources that differ by jitter share a key."""
-        site = source.site
-        place = f"{site.longitude:.2f} {site.latitude:.2f}" if source.anchored else ""
+        site = geometry.site
+        place = f"{site.longitude:.2f} {site.latitude:.2f}" if geometry.fixed_site else ""
         return digest([self._digest, place])[:16]
 
-    def source(self, scan: Volume, field: str | None = None) -> Source:
+    def geometry(self, scan: Volume, field: str | None = None) -> ScanGeometry:
         """The geometry of the sweeps that the table will read; of split cuts, the field's."""
         require_scan(scan)
-        if self.anchored:
+        if self.fixed_site:
             scan.site.require_known()
-        whole = self.levelled and not self.along_rhi
+        whole = self.fixed_altitude and not self.along_rhi
         name = scan.field_names(field)[0] if field else scan.reflectivity
         measured = whole and self.method.name == "nearest"
         lattices = []
@@ -149,12 +149,12 @@ class Request:
                 raise InputError(f"gate_step {self.gate_step} leaves under two gates. Lower it.")
             lattice = Lattice.of(sweep, self.rays, self.gate_step, measured)
             lattices.append(replace(lattice, cut=number))
-        return Source(
+        return ScanGeometry(
             site=scan.site,
             beam=self.beam,
             lattices=tuple(lattices),
-            anchored=self.anchored,
-            levelled=self.levelled,
+            fixed_site=self.fixed_site,
+            fixed_altitude=self.fixed_altitude,
             any_rays=self.rays is not None,
             gate_step=self.gate_step,
         )

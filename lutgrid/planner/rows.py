@@ -3,7 +3,7 @@
 import numpy as np
 
 from lutgrid.arrays import Array
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 
 def no_rows() -> Rows:

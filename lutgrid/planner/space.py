@@ -9,7 +9,7 @@ from lutgrid.arrays import Array
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.polar import Polar, shares
 from lutgrid.scan.normalise import WIDEST_GAP
-from lutgrid.table.source import Source
+from lutgrid.scan.scan_geometry import ScanGeometry
 
 # Degrees between two RHIs past which nothing between them counts as scanned.
 _WIDEST_WEDGE = 30.5
@@ -34,19 +34,19 @@ class Voxels:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The volume that a source's sweeps span. With ``pseudo``, the outer sweeps reach beyond it."""
+    """The volume that a scan's sweeps span. With ``pseudo``, the outer sweeps reach beyond it."""
 
-    source: Source
+    geometry: ScanGeometry
     pseudo: bool = False
 
     @cached_property
     def planes(self) -> list[Polar]:
         """Each sweep in its own slant ranges."""
-        return [Polar.of(lattice, None) for lattice in self.source.lattices]
+        return [Polar.of(lattice, None) for lattice in self.geometry.lattices]
 
     @cached_property
     def _fixed(self) -> Array:
-        return np.array([lattice.fixed_angle for lattice in self.source.lattices])
+        return np.array([lattice.fixed_angle for lattice in self.geometry.lattices])
 
     def _widest(self) -> float:
         """The widest gap between two RHIs that lies within the scanned sector."""
@@ -54,7 +54,7 @@ class Space:
         return min(WIDEST_GAP * float(gaps[-2]), _WIDEST_WEDGE)
 
     def _onto_beams(self, distance: Array, height: Array) -> Array:
-        beam = self.source.beam
+        beam = self.geometry.beam
         lowest, highest = (
             beam.position(beam.slant_range(distance, angle), angle)[1]
             for angle in (self._fixed[0] + 1e-7, self._fixed[-1] - 1e-7)
@@ -63,10 +63,10 @@ class Space:
 
     def enclosed(self, cells: Cells, height: Array) -> tuple[Array, Voxels]:
         """Which of the cells, at heights above the antenna, lie between two sweeps; and those."""
-        ppi = self.source.lattices[0].mode == "ppi"
+        ppi = self.geometry.lattices[0].mode == "ppi"
         if self.pseudo and ppi:
             height = self._onto_beams(cells.distance, height)
-        slant_range, elevation = self.source.beam.aim(cells.distance, height)
+        slant_range, elevation = self.geometry.beam.aim(cells.distance, height)
         moving, held = (cells.azimuth, elevation) if ppi else (elevation, cells.azimuth)
         bounds = np.array([plane.bounds[[0, -1]] for plane in self.planes]).T
         reached = (bounds[0] <= slant_range[:, None]) & (slant_range[:, None] <= bounds[1])
@@ -90,6 +90,6 @@ class Space:
         for number, plane in enumerate(self.planes):
             row, side = np.nonzero(voxels.sweeps == number)
             around = plane.around(voxels.slant_range[row], voxels.moving[row])
-            columns[row, side] = plane.columns(around) + self.source.offsets[number]
+            columns[row, side] = plane.columns(around) + self.geometry.offsets[number]
             weights[row, side] = around.weights
         return columns.reshape(-1, 8), (weights * voxels.share[:, :, None]).reshape(-1, 8)

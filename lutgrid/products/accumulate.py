@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lutgrid.apply.results import same_places
+from lutgrid.apply.template import TIME, lasting, time_of
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, warn
-from lutgrid.products.times import EPOCH, Duration, as_duration, as_interval, floored
-from lutgrid.table.coordinates import same_places
-from lutgrid.table.frame import TIME, lasting, time_of
+from lutgrid.times import EPOCH, Duration, as_duration, as_interval, floored
 
 MAX_GAP = "20min"
 # Intervals in a gap past which they get no rows, as when one scan is dated 1970.

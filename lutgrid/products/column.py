@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lutgrid.apply.choices import Options
+from lutgrid.apply.dataset import appliers, field_attributes, provenance
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, require_choice
 from lutgrid.scan.volume import Volume
-from lutgrid.table.dataset import appliers, field_attributes, provenance
-from lutgrid.table.options import Options
 from lutgrid.table.table import Table
 
 COLUMN_PRODUCTS = ("max", "echo-top", "vil")
@@ -57,15 +57,15 @@ class Column:
 
     def make(self, table: Table, scan: Volume, options: Options) -> xr.Dataset:
         """The product of each wanted field."""
-        layout = table.layout
-        if not layout.staged:
+        spec = table.spec
+        if not spec.staged:
             raise InputError(
                 f"{self.name} needs a volume table that works sweep by sweep. Plan one with "
                 "heights, by the method window, bilinear, area or quality."
             )
         found = appliers(table, scan, options)
-        shape = len(layout.source.lattices), layout.cells
-        heights = table.places.sweep_height.reshape(shape) + np.float32(scan.site.altitude)
+        shape = len(spec.geometry.lattices), spec.cells
+        heights = table.diagnostics.sweep_height.reshape(shape) + np.float32(scan.site.altitude)
         attrs, variables = provenance(found[0]) | {"product": self.name}, {}
         for applier in found:
             values, own = applier.sweep_values(), field_attributes(applier)
@@ -83,7 +83,7 @@ class Column:
                 own = _renamed(own, "vertically integrated liquid", "kg m-2")
                 span = [np.nanmin(heights), np.nanmax(heights)]
                 attrs["product_parameter"] = np.round(span).astype(float).tolist()
-            variables[name] = result.reshape(layout.target.shape), own
+            variables[name] = result.reshape(spec.target.shape), own
         return table.frame(scan.site, levels=False).dataset(scan.time, variables, attrs, scan.paths)
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import xarray as xr
 
+from lutgrid.apply.choices import Options
+from lutgrid.apply.dataset import to_dataset
 from lutgrid.atomic import PathLike
 from lutgrid.planner.plan import table_for
 from lutgrid.planner.planner import Progress
 from lutgrid.planner.request import Request
 from lutgrid.products.column import Column
 from lutgrid.scan.volume import Volume
-from lutgrid.table.dataset import to_dataset
-from lutgrid.table.options import Options
 from lutgrid.table.table import Table
 
 
@@ -33,11 +33,11 @@ class Gridder:
         """The table for one field of a scan."""
         if isinstance(self.plan, Table):
             return self.plan
-        source = self.plan.source(scan, name)
+        geometry = self.plan.geometry(scan, name)
         for table in self.pinned:
-            if table.layout.source.serves(source):
+            if table.spec.geometry.serves(geometry):
                 return table
-        return table_for(self.plan, source, self.cache, self.options.threads, self.progress)
+        return table_for(self.plan, geometry, self.cache, self.options.threads, self.progress)
 
     def tables(self, scan: Volume) -> dict[Table, list[str]]:
         """The fields that each table serves. There are several only where split cuts differ."""

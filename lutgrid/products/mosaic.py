@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lutgrid.apply.template import DatasetTemplate, Variables
 from lutgrid.arrays import Array, in_seconds
 from lutgrid.errors import InputError, MismatchError, ReadError, require_choice, warn
 from lutgrid.geometry.basins import Basins
@@ -15,9 +16,8 @@ from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.pieces import Pieces
 from lutgrid.products.rules import RULES, Share, claim, combine
-from lutgrid.scan.roster import Roster
+from lutgrid.scan.radar_names import RadarNames
 from lutgrid.scan.volume import Volume
-from lutgrid.table.frame import Frame, Variables
 from lutgrid.table.table import Table
 
 MAX_AGE = "10min"
@@ -41,7 +41,7 @@ class Mosaic:
         request, options = gridder.plan, gridder.options
         if (
             not isinstance(request, Request)
-            or not request.anchored
+            or not request.fixed_site
             or request.target.kind not in ("grid", "basins")
         ):
             raise InputError(
@@ -51,7 +51,7 @@ class Mosaic:
         self.target, self.pieces = request.target, None
         self.heights = None if gridder.column else request.heights
         self._least = options.min_measured
-        self._frame = Frame(self.target, self.heights, None)
+        self._frame = DatasetTemplate(self.target, self.heights, None)
         if rule == "quality":
             options = replace(options, quality=options.quality or True)
         if isinstance(self.target, Basins):
@@ -66,7 +66,7 @@ class Mosaic:
         self, scans: Sequence[Volume], time: np.datetime64
     ) -> tuple[list[Volume], list[str]]:
         """Each radar's scan that is nearest the time, by radar name, and what is left out."""
-        roster, nearest = Roster(), dict[str, Volume]()
+        roster, nearest = RadarNames(), dict[str, Volume]()
         scans = sorted(scans, key=lambda scan: (scan.site.longitude, scan.site.latitude))
         scans = [replace(scan, radar=roster.label(scan.radar, scan.site)) for scan in scans]
         for scan in sorted(scans, key=lambda scan: (abs(scan.time - time), scan.time)):
@@ -99,7 +99,7 @@ class Mosaic:
         return ..., slice(top, top + own.shape[0]), slice(left, left + own.shape[1])
 
     def _share(self, part: _Part, field: xr.DataArray) -> Share:
-        values, places = field.to_numpy(), part.table.places
+        values, places = field.to_numpy(), part.table.diagnostics
         layer = values
         if self.rule in ("nearest", "distance"):
             layer = places.distance[: values.size]

@@ -8,7 +8,7 @@ import numpy as np
 
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError
-from lutgrid.table.scale import Scale
+from lutgrid.weights.scale import Scale
 
 RULES = ("nearest", "lowest", "maximum", "distance", "quality")
 _WEIGHTED = ("distance", "quality")

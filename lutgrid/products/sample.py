@@ -33,21 +33,21 @@ _COLUMNS = {
 
 def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, Array]:
     """The measured gate behind each row of a nearest table."""
-    source, count = table.layout.source, len(points.ids)
+    geometry, count = table.spec.geometry, len(points.ids)
     found = {key: np.full(count, np.nan) for key in _COLUMNS}
     times = np.full(count, scan.time, "datetime64[ms]")
     rows, columns = table.matrix.nonzero()
     for first, lattice, cuts in zip(
-        source.offsets, source.lattices, source.match(scan), strict=False
+        geometry.offsets, geometry.lattices, geometry.match(scan), strict=False
     ):
         feed, own = (
-            source.feed(lattice, cuts, name),
+            geometry.feed(lattice, cuts, name),
             (columns >= first) & (columns < first + lattice.size),
         )
         if feed is None:
             continue
         sweep, (ray, gate) = feed.sweep, np.divmod(columns[own] - first, lattice.shape[1])
-        gate *= source.gate_step
+        gate *= geometry.gate_step
         there = (gate < sweep.shape[1]) & (feed.rays is None or feed.rays.present[ray])
         ray, gate, row = (
             (ray if feed.rays is None else feed.rays.near[ray])[there],
@@ -66,7 +66,7 @@ def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, A
             found[key][row] = values
         if sweep.time is not None:
             times[row] = np.where(np.isnat(sweep.time[ray]), scan.time, sweep.time[ray])
-    ground, height = source.beam.position(found["range"], found["elevation"])
+    ground, height = geometry.beam.position(found["range"], found["elevation"])
     x, y = scan.site.to_xy(points.longitude, points.latitude)
     found["ground_offset"] = np.abs(ground * heading(found["azimuth"]) - (x + 1j * y))
     found["beam_height"] = height + scan.site.altitude

@@ -11,7 +11,7 @@ from lutgrid.arrays import in_seconds, wrap
 from lutgrid.errors import InputError, unknown
 from lutgrid.geometry.site import Site
 from lutgrid.scan.kinds import best_reflectivity
-from lutgrid.scan.roster import position_name
+from lutgrid.scan.radar_names import position_name
 from lutgrid.scan.sweep import Sweep
 
 # Degrees within which two sweeps are at the same angle.

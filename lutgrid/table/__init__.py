@@ -1,1 +1,1 @@
-"""The table, its zarr store and cache, and the applier."""
+"""The table as users hold it, its zarr store and its cache."""

@@ -13,9 +13,9 @@ from filelock import FileLock
 from lutgrid.atomic import PARTIAL, PathLike, remove, write_errors
 from lutgrid.errors import StoreError, warn
 from lutgrid.limits import setting
+from lutgrid.scan.scan_geometry import ScanGeometry
 from lutgrid.table.checksum import digest
-from lutgrid.table.source import Source
-from lutgrid.table.store import entries, is_url, load, read_layout
+from lutgrid.table.store import entries, is_url, load, read_spec
 from lutgrid.table.table import Table
 
 _NAME = re.compile(r"[0-9a-f]{16}-[0-9a-f]{8}\.zarr")
@@ -44,11 +44,11 @@ class Cache:
         names = [name for name in entries(self.folder) if _NAME.fullmatch(name)]
         return [f"{self.folder}/{name}" for name in names if name.startswith(key)]
 
-    def find(self, key: str, source: Source) -> str | None:
-        """The stored table under this key that serves the source, if there is one."""
+    def find(self, key: str, geometry: ScanGeometry) -> str | None:
+        """The stored table under this key that serves the geometry, if there is one."""
         for path in self.paths(key):
             with suppress(StoreError):
-                if read_layout(path).source.serves(source):
+                if read_spec(path).geometry.serves(geometry):
                     return path
         return None
 
@@ -66,25 +66,27 @@ class Cache:
                 remove(abandoned)
             yield
 
-    def ensure(self, key: str, source: Source, build: Callable[[str], None]) -> tuple[str, bool]:
-        """The path of a table that serves the source, and whether it had to be built."""
-        if path := self.find(key, source):
+    def ensure(
+        self, key: str, geometry: ScanGeometry, build: Callable[[str], None]
+    ) -> tuple[str, bool]:
+        """The path of a table that serves the geometry, and whether it had to be built."""
+        if path := self.find(key, geometry):
             return path, False
         with self._locked(key):
-            if path := self.find(key, source):
+            if path := self.find(key, geometry):
                 return path, False
-            path = f"{self.folder}/{key}-{digest(source.describe())[:8]}.zarr"
+            path = f"{self.folder}/{key}-{digest(geometry.describe())[:8]}.zarr"
             build(path)
         return path, True
 
-    def table(self, key: str, source: Source, build: Callable[[str], None]) -> Table:
-        """A table that serves the source: from memory, from the folder, or built by ``build``."""
+    def table(self, key: str, geometry: ScanGeometry, build: Callable[[str], None]) -> Table:
+        """A table that serves the geometry: from memory, from the folder, or built by ``build``."""
         with _guard:
             for path, table in _in_memory.items():
-                if path.startswith(f"{self.folder}/{key}") and table.layout.source.serves(source):
+                if path.startswith(f"{self.folder}/{key}") and table.spec.geometry.serves(geometry):
                     _in_memory.move_to_end(path)
                     return table
-        path, _ = self.ensure(key, source, build)
+        path, _ = self.ensure(key, geometry, build)
         try:
             table = load(path)
         except StoreError:

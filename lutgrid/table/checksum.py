@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lutgrid.arrays import Array
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 Arrays = dict[str, Array]
 
@@ -43,6 +43,6 @@ class Checksum:
         key = f"factor{factor}/{name}"
         self._sums[key] = zlib.crc32(little.data, self._sums.get(key, 0))
 
-    def total(self, layout: dict[str, Any]) -> str:
+    def total(self, spec: dict[str, Any]) -> str:
         """The checksum of the table with this description."""
-        return digest({"layout": layout, "arrays": self._sums})
+        return digest({"layout": spec, "arrays": self._sums})

@@ -10,16 +10,16 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
 
+from lutgrid.apply.table_spec import TableSpec
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike, replacing, write_errors
 from lutgrid.errors import LutgridError, StoreError
 from lutgrid.limits import check_limit
 from lutgrid.table.checksum import Checksum, stored_arrays
-from lutgrid.table.layout import Layout
 from lutgrid.table.table import Table
-from lutgrid.table.weights import Rows, Weights, batched
 from lutgrid.threads import run_all, thread_count
 from lutgrid.version import __version__
+from lutgrid.weights.matrix import Rows, Weights, batched
 
 T = TypeVar("T")
 FORMAT = "lutgrid-table"
@@ -62,23 +62,23 @@ def _require_free(path: str) -> None:
         raise StoreError(f"{path} is there already and is not a table. Choose another path.")
 
 
-def write(path: PathLike, layout: Layout, factors: Iterable[Iterable[Rows]]) -> None:
+def write(path: PathLike, spec: TableSpec, factors: Iterable[Iterable[Rows]]) -> None:
     """Store a table whose rows may still be in the making, a batch at a time."""
     place = _local(path)
     _require_free(place)
     if is_url(place):
         # Nothing can be renamed here, but a store is no table until its attributes come, last.
         with write_errors(place):
-            _write(place, layout, factors)
+            _write(place, spec, factors)
     else:
         with replacing(place) as partial:
-            _write(str(partial), layout, factors)
+            _write(str(partial), spec, factors)
 
 
-def _write(place: str, layout: Layout, factors: Iterable[Iterable[Rows]]) -> None:
+def _write(place: str, spec: TableSpec, factors: Iterable[Iterable[Rows]]) -> None:
     root, checksum = zarr.open_group(place, mode="w", zarr_format=3), Checksum()
     for number, parts in enumerate(factors):
-        shape = list(layout.factor_shapes[number])
+        shape = list(spec.factor_shapes[number])
         group = root.create_group(f"factor{number}", attributes={"shape": shape})
         arrays: dict[str, Any] = {}
         for pieces in stored_arrays(batched(parts, 2 * _SEGMENT)):
@@ -96,7 +96,7 @@ def _write(place: str, layout: Layout, factors: Iterable[Iterable[Rows]]) -> Non
                 if piece.size:
                     arrays[name].append(piece)
                 checksum.add(number, name, piece)
-    described = layout.describe()
+    described = spec.describe()
     root.attrs.put(
         {
             "format": FORMAT,
@@ -134,10 +134,10 @@ def _open(path: PathLike) -> tuple[Any, dict[str, Any]]:
     return root, attrs
 
 
-def read_layout(path: PathLike) -> Layout:
+def read_spec(path: PathLike) -> TableSpec:
     """A stored table's description, without reading or checking its weights."""
     with _damage(path):
-        return Layout.restore(_open(path)[1]["layout"])
+        return TableSpec.restore(_open(path)[1]["layout"])
 
 
 def _segments(group: Any, number: int, shape: tuple[int, int], sums: Checksum) -> Iterator[Rows]:
@@ -172,18 +172,20 @@ def _segments(group: Any, number: int, shape: tuple[int, int], sums: Checksum) -
         raise ValueError("it has weights that belong to no row")
 
 
-def _read(path: PathLike, take: Callable[[Iterator[Rows], int], T]) -> tuple[Layout, list[T], str]:
+def _read(
+    path: PathLike, take: Callable[[Iterator[Rows], int], T]
+) -> tuple[TableSpec, list[T], str]:
     """Hand each factor's rows and its number of columns to ``take``, and then check the sum."""
     with _damage(path):
         root, attrs = _open(path)
-        layout, checksum = Layout.restore(attrs["layout"]), Checksum()
+        spec, checksum = TableSpec.restore(attrs["layout"]), Checksum()
         factors = [
             take(_segments(root[f"factor{number}"], number, shape, checksum), shape[1])
-            for number, shape in enumerate(layout.factor_shapes)
+            for number, shape in enumerate(spec.factor_shapes)
         ]
         if checksum.total(attrs["layout"]) != attrs["checksum"]:
             raise ValueError("its checksum does not match")
-    return layout, factors, attrs["checksum"]
+    return spec, factors, attrs["checksum"]
 
 
 def load(path: PathLike) -> Table:

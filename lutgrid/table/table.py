@@ -8,21 +8,21 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from lutgrid.apply.choices import Options
+from lutgrid.apply.dataset import to_dataset
+from lutgrid.apply.diagnostics import Diagnostics
+from lutgrid.apply.operand import UsedGates
+from lutgrid.apply.plain_arrays import apply_bare
+from lutgrid.apply.table_spec import TableSpec, Target
+from lutgrid.apply.template import DatasetTemplate
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike
+from lutgrid.corrections.rain import ZR, RKdp
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.site import Site
-from lutgrid.scan.rain import ZR, RKdp
 from lutgrid.scan.volume import Volume
-from lutgrid.table.bare import apply_bare
 from lutgrid.table.checksum import Checksum, stored_arrays
-from lutgrid.table.dataset import to_dataset
-from lutgrid.table.frame import Frame
-from lutgrid.table.layout import Layout, Target
-from lutgrid.table.operand import Intake
-from lutgrid.table.options import Options
-from lutgrid.table.places import Places
-from lutgrid.table.weights import Weights
+from lutgrid.weights.matrix import Weights
 
 
 class Table:
@@ -33,29 +33,29 @@ class Table:
     """
 
     def __init__(
-        self, layout: Layout, factors: Sequence[Weights], checksum: str | None = None
+        self, spec: TableSpec, factors: Sequence[Weights], checksum: str | None = None
     ) -> None:
-        self.layout, self.factors, self._checksum = layout, tuple(factors), checksum
-        self.places = Places(layout, self.factors)
-        self._frames: dict[tuple[Site, bool], Frame] = {}
+        self.spec, self.factors, self._checksum = spec, tuple(factors), checksum
+        self.diagnostics = Diagnostics(spec, self.factors)
+        self._frames: dict[tuple[Site, bool], DatasetTemplate] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.layout, self.factors, self._checksum)
+        return Table, (self.spec, self.factors, self._checksum)
 
     @property
     def target(self) -> Target:
         """The grid, points, section or catchments that the rows belong to."""
-        return self.layout.target
+        return self.spec.target
 
     @property
     def method(self) -> str:
         """The name of the method."""
-        return self.layout.method
+        return self.spec.method
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of a result."""
-        return self.layout.shape
+        return self.spec.shape
 
     @cached_property
     def matrix(self) -> Any:
@@ -72,7 +72,7 @@ class Table:
                 for arrays in stored_arrays(factor.parts()):
                     for name, piece in arrays.items():
                         checksum.add(number, name, piece)
-            self._checksum = checksum.total(self.layout.describe())
+            self._checksum = checksum.total(self.spec.describe())
         return self._checksum
 
     def apply(
@@ -140,46 +140,48 @@ class Table:
         """Write the table as a zarr store, at a path or a URL, whole or not at all."""
         from lutgrid.table.store import write
 
-        write(path, self.layout, (factor.parts() for factor in self.factors))
+        write(path, self.spec, (factor.parts() for factor in self.factors))
 
     @cached_property
-    def intake(self) -> Intake:
+    def used_gates(self) -> UsedGates:
         """The first factor, as the applier feeds it."""
-        return Intake.of(self.layout.source, self.factors[0])
+        return UsedGates.of(self.spec.geometry, self.factors[0])
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
         """The attributes by which a result names its table."""
-        layout, beam = self.layout, self.layout.source.beam
+        spec, beam = self.spec, self.spec.geometry.beam
         attrs = {
-            "method_options": json.dumps(dict(layout.options)),
+            "method_options": json.dumps(dict(spec.options)),
             "table_checksum": self.checksum,
             "beam": "flat earth" if beam.flat else f"{beam.factor:.4g} earth radii",
         }
-        if layout.source.lattices[0].mode == "ppi" and isinstance(layout.target, Grid):
-            levels = "pcappi" if layout.pseudo else "cappi"
-            attrs["product"] = "ppi" if layout.heights is None else levels
+        if spec.geometry.lattices[0].mode == "ppi" and isinstance(spec.target, Grid):
+            levels = "pcappi" if spec.pseudo else "cappi"
+            attrs["product"] = "ppi" if spec.heights is None else levels
         return attrs
 
-    def frame(self, site: Site, levels: bool = True) -> Frame:
+    def frame(self, site: Site, levels: bool = True) -> DatasetTemplate:
         """What makes the datasets for a site, with or without the table's levels."""
         frames = self._frames = self._frames if len(self._frames) < 256 else {}
         if (site, levels) not in frames:
-            frames[site, levels] = Frame(self.target, self.layout.heights if levels else None, site)
+            frames[site, levels] = DatasetTemplate(
+                self.target, self.spec.heights if levels else None, site
+            )
         return frames[site, levels]
 
     def __repr__(self) -> str:
-        layout, source = self.layout, self.layout.source
+        spec, geometry = self.spec, self.spec.geometry
         sweeps = ", ".join(
             f"{each.fixed_angle:g} deg ({each.shape[0]} x {each.shape[1]})"
-            for each in source.lattices
+            for each in geometry.lattices
         )
         lines = [
-            f"Table({layout.method}, {sum(factor.count for factor in self.factors):,} weights)",
-            f"  site:    {source.site if source.anchored else 'any'}",
+            f"Table({spec.method}, {sum(factor.count for factor in self.factors):,} weights)",
+            f"  site:    {geometry.site if geometry.fixed_site else 'any'}",
             f"  sweeps:  {sweeps}",
-            f"  target:  {layout.target!r}",
+            f"  target:  {spec.target!r}",
         ]
-        if layout.heights is not None:
-            lines.append(f"  heights: {', '.join(f'{height:g}' for height in layout.heights)} m")
+        if spec.heights is not None:
+            lines.append(f"  heights: {', '.join(f'{height:g}' for height in spec.heights)} m")
         return "\n".join(lines)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lutgrid.atomic import PathLike, replacing
 from lutgrid.errors import InputError
-from lutgrid.io.odim_attributes import add_group, date_and_time, new_file
+from lutgrid.io.output.odim_groups import add_group, date_and_time, new_file
 from lutgrid.scan.coding import NO_ECHO
 from lutgrid.scan.field import Field
 from lutgrid.scan.sweep import Sweep

@@ -99,4 +99,4 @@ def test_a_mask_decodes_only_the_gates_that_it_touches():
     mask[5:8, 28:32] = True
     table = lutgrid.plan(scan_of(), square(), mask=mask)
     assert np.array_equal(table.apply(scan_of(30))["DBZH"].notnull(), mask)
-    assert sum(table.intake.sizes) < 150
+    assert sum(table.used_gates.sizes) < 150

@@ -10,7 +10,7 @@ from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
 from lutgrid.planner.overlap import overlap
 from lutgrid.planner.polar import Polar
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from lutgrid.arrays import Array
 from lutgrid.errors import InputError, require_choice, require_positive
 from lutgrid.planner.methods.base import DistanceMethod
 from lutgrid.planner.neighbours import Cloud
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 _SHARPNESS = {"barnes2": 4.0, "barnes": 0.5}
 

@@ -13,7 +13,7 @@ from lutgrid.planner.neighbours import Cloud, as_points
 from lutgrid.planner.polar import Polar
 from lutgrid.planner.rows import from_dense
 from lutgrid.planner.space import Space, Voxels
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 SweepRows = Callable[[Cells], Rows]
 VolumeRows = Callable[[Voxels], Rows]
@@ -58,5 +58,5 @@ class DistanceMethod(Method):
         return lambda cells: rows(as_points(cells.centre))
 
     def in_volume(self, space: Space) -> VolumeRows:
-        rows = self.among(Cloud.of_volume(space.source), flat=False)
+        rows = self.among(Cloud.of_volume(space.geometry), flat=False)
         return lambda voxels: rows(as_points(voxels.centre, voxels.height))

@@ -10,7 +10,7 @@ from lutgrid.planner.methods.base import Method, SweepRows, VolumeRows
 from lutgrid.planner.neighbours import Cloud, as_points
 from lutgrid.planner.polar import Polar
 from lutgrid.planner.space import Space, Voxels
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 
 def _single(columns: Array) -> Rows:
@@ -37,7 +37,7 @@ class Nearest(Method):
         return rows
 
     def in_volume(self, space: Space) -> VolumeRows:
-        cloud = Cloud.of_volume(space.source)
+        cloud = Cloud.of_volume(space.geometry)
         tree = cloud.tree
 
         def rows(voxels: Voxels) -> Rows:

@@ -12,7 +12,7 @@ from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
 from lutgrid.planner.polar import Polar, pairs, shares
 from lutgrid.planner.rows import from_entries
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 WEIGHTINGS = ("nearest", "uniform", "inverse1", "inverse2", "bilinear", "cressman")
 # A centre within this share of a step of a ray or a ring takes that ray or ring alone.

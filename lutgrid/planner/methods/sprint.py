@@ -10,8 +10,8 @@ from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows, VolumeRows
 from lutgrid.planner.polar import Around, Polar, shares
 from lutgrid.planner.space import Space, Voxels
-from lutgrid.table.sprint import NEARER_SWEEP, NEAREST_GATE, NOTHING
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
+from lutgrid.weights.sprint import NEARER_SWEEP, NEAREST_GATE, NOTHING
 
 
 def _nearest_first(columns: Array, weights: Array, fallback: Array) -> Rows:

@@ -11,7 +11,7 @@ from lutgrid.errors import require_flag, require_positive
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
 from lutgrid.planner.polar import Polar
-from lutgrid.table.weights import Rows
+from lutgrid.weights.matrix import Rows
 
 # Gates this close to the box's edge weigh next to nothing, and are left out.
 _EDGE = 0.99

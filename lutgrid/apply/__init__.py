@@ -1,0 +1,1 @@
+"""A scan through a table: gates to an operand, the mean of each kind, and rows to a Dataset."""

@@ -1,0 +1,93 @@
+"""Where a table's rows lie as the radar sees them, and how far from their gates."""
+
+from functools import cached_property
+
+import numpy as np
+
+from lutgrid.apply.table_spec import TableSpec
+from lutgrid.arrays import Array, heading
+from lutgrid.geometry.basins import Basins
+from lutgrid.geometry.cells import grid_patches, line_patch
+from lutgrid.geometry.grid import Grid
+from lutgrid.geometry.points import Points
+from lutgrid.geometry.section import Section
+from lutgrid.weights import means
+from lutgrid.weights.matrix import Weights
+from lutgrid.weights.scale import Scale
+
+
+def _through(weights: Weights, operand: Array) -> Array:
+    mean = means.plain(operand.astype(np.float32), complete=True)
+    return means.reduce(weights, mean, Scale(), 0, np.empty(weights.shape[0], np.float32), 1)
+
+
+class Diagnostics:
+    """Flat float32 layers in metres that follow from the table alone, each worked out once."""
+
+    def __init__(self, spec: TableSpec, factors: tuple[Weights, ...]) -> None:
+        self.spec, self.factors = spec, factors
+
+    def _centres(self) -> Array:
+        """The x + iy of each cell of one level; NaN far past the radar's range."""
+        geometry, target = self.spec.geometry, self.spec.target
+        if isinstance(target, Basins):
+            x, y = geometry.site.to_xy(*target.centres)
+            return np.asarray(x + 1j * y)
+        if isinstance(target, Section) and target.length is not None:
+            return np.asarray(target.distance * heading(geometry.lattices[0].fixed_angle))
+        if not isinstance(target, Grid):
+            return line_patch(target, geometry.site).cells.centre
+        centres, first = np.full(self.spec.cells, np.nan, complex), 0
+        reach = 1.1 * max(lattice.ranges[-1] for lattice in geometry.lattices)
+        for make in grid_patches(target, geometry.site, reach):
+            patch = make()
+            centres[first + patch.index] = patch.cells.centre
+            first += patch.size
+        return centres
+
+    def _levels(self) -> Array | None:
+        """Each row's own height, if it has one."""
+        spec = self.spec
+        if spec.heights is not None:
+            return np.repeat(np.array(spec.heights, np.float32), spec.cells)
+        return spec.target.altitude if isinstance(spec.target, Points) else None
+
+    @cached_property
+    def distance(self) -> Array:
+        """Each row's ground distance from the radar."""
+        levels = len(self.spec.heights or [0])
+        return np.tile(np.abs(self._centres()).astype(np.float32), levels)
+
+    @cached_property
+    def sweep_height(self) -> Array:
+        """The mean height above the antenna of the gates in each row of the first factor."""
+        geometry = self.spec.geometry
+        return _through(self.factors[0], geometry.positions()[1] - geometry.site.altitude)
+
+    @cached_property
+    def height(self) -> Array:
+        """The mean height above the antenna of each row's gates."""
+        staged = self.spec.staged
+        return _through(self.factors[1], self.sweep_height) if staged else self.sweep_height
+
+    @cached_property
+    def gate_distance(self) -> Array:
+        """The distance from each row to the nearest of its gates; level, if it has no height."""
+        centres, levels, staged = self._centres(), self._levels(), self.spec.staged
+        place, height = self.spec.geometry.positions()
+        nearest = np.empty(self.factors[0].shape[0], np.float32)
+        for block in self.factors[0].blocks:
+            rows, gates = np.arange(block.rows.start, block.rows.stop), block.matrix.indices
+            apart = np.abs(place[gates] - block.spread(centres[rows % centres.size]))
+            if levels is not None and not staged:
+                apart = np.hypot(apart, height[gates] - block.spread(levels[rows]))
+            nearest[block.rows] = block.fold(np.minimum, apart, np.nan)
+        if not staged or levels is None:
+            return nearest
+        above = self.sweep_height + np.float32(self.spec.geometry.site.altitude)
+        parts = []
+        for block in self.factors[1].blocks:
+            sweeps = block.matrix.indices
+            apart = np.hypot(nearest[sweeps], above[sweeps] - block.spread(levels[block.rows]))
+            parts.append(block.fold(np.minimum, apart.astype(np.float32), np.nan))
+        return np.concatenate(parts)

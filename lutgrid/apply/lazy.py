@@ -1,0 +1,55 @@
+"""Putting off the gridding of Dask-backed fields until their values are wanted."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import dask.array
+import numpy as np
+from dask.delayed import delayed
+
+from lutgrid.apply.choices import Options
+from lutgrid.arrays import Array
+from lutgrid.corrections.filters import rule_fields
+from lutgrid.scan.field import Stored
+from lutgrid.scan.volume import Volume
+
+if TYPE_CHECKING:
+    from lutgrid.table.table import Table
+
+Gridder = Callable[["Table", Volume, Options], list[Array]]
+
+
+def _with_arrays(scan: Volume, arrays: Mapping[tuple[int, str], Array]) -> Volume:
+    """The scan with these arrays, by sweep and name, in place of its Dask arrays."""
+    sweeps = []
+    for number, sweep in enumerate(scan.sweeps):
+        fields = dict(sweep.fields)
+        for name, field in fields.items():
+            if field.stored.deferred is not None:
+                stored = Stored(arrays.get((number, name), np.empty(0)), deferred=True)
+                fields[name] = replace(field, stored=stored)
+        sweeps.append(replace(sweep, fields=fields))
+    return replace(scan, sweeps=sweeps)
+
+
+def lazy_arrays(
+    table: "Table", scan: Volume, options: Options, count: int, grid: Gridder
+) -> list[Any]:
+    """The ``count`` results of ``grid`` as Dask arrays that depend on the fields it reads."""
+    names = {*(options.fields or ()), options.quality, *rule_fields(options.exclude)}
+    used = [cut for cuts in table.spec.geometry.match(scan) for cut in cuts]
+    needed = {
+        (number, name): field.stored.deferred
+        for number, sweep in enumerate(scan.sweeps)
+        for name, field in sweep.fields.items()
+        if sweep in used and name in names and field.stored.deferred is not None
+    }
+    bare, keys, shape = _with_arrays(scan, {}), list(needed), table.spec.shape
+
+    def work(*arrays: Array) -> list[Array]:
+        filled = _with_arrays(bare, dict(zip(keys, arrays, strict=True)))
+        return [values.reshape(shape) for values in grid(table, filled, options)]
+
+    results = delayed(work, pure=False, nout=count)(*needed.values())
+    return [dask.array.from_delayed(result, shape, np.float32) for result in results]

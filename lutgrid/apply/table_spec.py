@@ -1,0 +1,78 @@
+"""Everything about a table but its weights: geometry, target, levels and method."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from lutgrid.geometry.basins import Basins
+from lutgrid.geometry.grid import Grid
+from lutgrid.geometry.points import Points
+from lutgrid.geometry.section import Section
+from lutgrid.scan.scan_geometry import ScanGeometry
+
+Target = Grid | Points | Section | Basins
+_TARGETS: dict[str, Any] = {
+    "grid": Grid,
+    "points": Points,
+    "section": Section,
+    "basins": Basins.restore,
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TableSpec:
+    """What a table's rows and columns stand for.
+
+    A ``staged`` table has two factors: gates to each sweep's cells, then those to the levels.
+    """
+
+    geometry: ScanGeometry
+    target: Target
+    heights: tuple[float, ...] | None
+    method: str
+    options: Mapping[str, Any]
+    staged: bool = False
+    pseudo: bool = False
+
+    @property
+    def cells(self) -> int:
+        """The number of cells on one level."""
+        return math.prod(self.target.shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a result."""
+        return (
+            self.target.shape if self.heights is None else (len(self.heights), *self.target.shape)
+        )
+
+    @property
+    def factor_shapes(self) -> list[tuple[int, int]]:
+        """The rows and columns of each factor."""
+        gates, rows = int(self.geometry.offsets[-1]), math.prod(self.shape)
+        between = len(self.geometry.lattices) * self.cells
+        return [(between, gates), (rows, between)] if self.staged else [(rows, gates)]
+
+    def describe(self) -> dict[str, Any]:
+        """The spec as plain data."""
+        return {
+            "source": self.geometry.describe(),
+            "target": {"kind": self.target.kind, **self.target.describe()},
+            "heights": None if self.heights is None else list(self.heights),
+            "method": self.method,
+            "options": dict(self.options),
+            "staged": self.staged,
+            "pseudo": self.pseudo,
+        }
+
+    @classmethod
+    def restore(cls, described: dict[str, Any]) -> "TableSpec":
+        """The spec that :meth:`describe` described."""
+        target, heights = dict(described["target"]), described["heights"]
+        parts = {
+            "geometry": ScanGeometry.restore(described["source"]),
+            "target": _TARGETS[target.pop("kind")](**target),
+            "heights": None if heights is None else tuple(heights),
+        }
+        return cls(**{name: each for name, each in described.items() if name != "source"} | parts)

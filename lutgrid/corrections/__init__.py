@@ -1,0 +1,1 @@
+"""Gates in, gates out: filters, quality and rain rate."""

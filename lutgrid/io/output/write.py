@@ -1,0 +1,116 @@
+"""Writing results in the format that the path's suffix names, whole or not at all."""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import xarray as xr
+
+from lutgrid.atomic import PathLike, replacing
+from lutgrid.errors import InputError, unknown
+from lutgrid.geometry.basins import Basins
+from lutgrid.io.output.series import as_steps
+
+SUFFIXES = {".nc": "nc", ".nc4": "nc", ".tif": "tif", ".tiff": "tif", ".h5": "h5", ".hdf": "h5"}
+SUFFIXES |= {".hdf5": "h5", ".zarr": "zarr", ".png": "png", ".csv": "csv"}
+# The formats that hold each kind of result, by its last axis.
+_HOLDERS = {
+    "x": ("a grid", ("nc", "tif", "h5", "zarr", "png")),
+    "distance": ("a section", ("nc", "zarr", "png")),
+    "point": ("points", ("csv", "nc", "zarr")),
+    "basin": ("catchments", ("csv", "nc", "zarr", "png")),
+}
+
+
+def format_of(path: PathLike) -> str:
+    """The format that a path's suffix names."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise unknown("output suffix", suffix, SUFFIXES)
+    return SUFFIXES[suffix]
+
+
+def require_holds(kind: str, axis: str) -> None:
+    """Refuse a format that cannot hold results with this last axis."""
+    what, formats = _HOLDERS[axis]
+    if kind not in formats:
+        raise InputError(f".{kind} cannot hold {what}. Choose from: .{', .'.join(formats)}.")
+
+
+def require_not_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse an output that is one of the inputs, or a folder that holds one."""
+    output = Path(path)
+    if not output.exists():
+        return
+    for given in map(Path, inputs):
+        if given.exists() and (
+            output.samefile(given) or output.resolve() in given.resolve().parents
+        ):
+            raise InputError(
+                f"The output {path} would overwrite the input {given}. Choose another."
+            )
+
+
+def _guarded(datasets: Iterable[xr.Dataset], path: PathLike) -> Iterator[xr.Dataset]:
+    for dataset in datasets:
+        require_not_input(path, dataset.encoding.get("inputs", ()))
+        yield dataset
+
+
+def _write_one(kind: str, path: Path, dataset: xr.Dataset) -> None:
+    if kind == "tif":
+        from lutgrid.io.output.geotiff import write_geotiff as writer
+    elif kind == "h5":
+        from lutgrid.io.output.odim import write_odim as writer
+    else:
+        from lutgrid.io.output.picture import write_picture as writer
+    writer(path, dataset)
+
+
+def write(
+    results: xr.Dataset | Iterable[xr.Dataset], path: PathLike, *, basins: Basins | None = None
+) -> None:
+    """Write a result, or several in time order, as .nc, .tif, .h5 (ODIM), .zarr, .png or .csv.
+
+    Several results make a time axis, and are taken one at a time. A picture of catchment rain
+    needs the ``basins``.
+    """
+    kind, series = format_of(path), not isinstance(results, xr.Dataset)
+    if isinstance(results, xr.Dataset):
+        whole, series = results, "time" in results.dims
+        results = [whole.isel(time=n) for n in range(whole.sizes["time"])] if series else [whole]
+    rest = _guarded(results, path)
+    first = next(rest, None)
+    axis = None if first is None else next((dim for dim in _HOLDERS if dim in first.dims), None)
+    if first is None or axis is None or "time" not in first.variables:
+        raise InputError(f"There is no lutgrid result to write to {path}.")
+    require_holds(kind, axis)
+    datasets = chain([first], rest)
+    if kind == "zarr":
+        from lutgrid.io.output.zarr_series import require_series, write_zarr
+
+        require_series(Path(path))
+    elif Path(path).is_dir():
+        raise InputError(f"The output {os.fspath(path)} is a folder. Name a file.")
+    with replacing(path) as partial:
+        if kind == "zarr":
+            write_zarr(partial, as_steps(datasets))
+        elif kind == "nc":
+            from lutgrid.io.output.netcdf import write_netcdf
+
+            write_netcdf(partial, as_steps(datasets) if series else datasets)
+        elif kind == "csv":
+            from lutgrid.io.output.csv_rows import write_csv
+
+            write_csv(partial, datasets)
+        elif axis == "basin":
+            from lutgrid.io.output.rain_picture import write_rain_picture
+
+            if basins is None or not {"rain_rate", "depth"} & set(first.data_vars):
+                raise InputError("A picture of catchments needs their rain, and basins=.")
+            write_rain_picture(partial, datasets, basins)
+        elif next(rest, None) is None:
+            _write_one(kind, partial, first)
+        else:
+            raise InputError(f".{kind} holds one time. Write a file for each, or use .nc or .zarr.")

@@ -1,0 +1,1 @@
+"""Radar files and other libraries' objects as volumes, one module a format."""

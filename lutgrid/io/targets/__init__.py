@@ -1,0 +1,1 @@
+"""Catchments, points, rasters and registries from users' files."""

@@ -1,1 +1,0 @@
-"""Recipes, batch runs, offline table jobs and the ingest loop."""

@@ -1,0 +1,63 @@
+"""What a scan or a table holds, as text and as plain data."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lutgrid.io.radar.read import read
+from lutgrid.scan.volume import Volume
+from lutgrid.table.store import VERSION, is_url, load
+from lutgrid.table.table import Table
+
+
+def _gates(mode: str, angle: float, rays: int, ranges: Any) -> dict[str, Any]:
+    return {
+        "mode": mode,
+        "fixed_angle": angle,
+        "rays": rays,
+        "gates": ranges.size,
+        "first_gate": float(ranges[0]),
+        "gate_length": float(np.median(np.diff(ranges))),
+    }
+
+
+def _scan(scan: Volume) -> dict[str, Any]:
+    fields = {name: each for sweep in scan.sweeps for name, each in sweep.fields.items()}
+    return {
+        "type": "scan",
+        "radar": scan.radar,
+        "site": vars(scan.site),
+        "time": f"{scan.time}Z",
+        "fields": {name: {"kind": each.kind, "units": each.units} for name, each in fields.items()},
+        "sweeps": [
+            _gates(each.mode, each.fixed_angle, each.shape[0], each.range)
+            | {"fields": list(each.fields)}
+            for each in scan.sweeps
+        ],
+        "notes": list(scan.notes),
+    }
+
+
+def _table(table: Table) -> dict[str, Any]:
+    described, geometry = table.spec.describe(), table.spec.geometry
+    described["target"].pop("wkb", None)
+    return {
+        "type": "table",
+        "version": VERSION,
+        "checksum": table.checksum,
+        "shape": list(table.shape),
+        "weights": sum(factor.count for factor in table.factors),
+        "site": vars(geometry.site) if geometry.fixed_site else None,
+        "sweeps": [_gates(e.mode, e.fixed_angle, e.shape[0], e.ranges) for e in geometry.lattices],
+        **{name: described[name] for name in ("method", "options", "target", "heights")},
+    }
+
+
+def describe(path: str) -> tuple[str, dict[str, Any]]:
+    """The text and the facts of the scan or table at a path."""
+    if is_url(path) or Path(path).is_dir():
+        table = load(path)
+        return f"{table!r}\n  check:   {table.checksum}", _table(table)
+    scan = read(path)
+    return repr(scan), _scan(scan)

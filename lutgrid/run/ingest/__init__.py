@@ -1,0 +1,1 @@
+"""The ingest loop: its state, its outputs and the folders that it watches."""

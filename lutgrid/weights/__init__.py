@@ -1,0 +1,1 @@
+"""The sparse matrix, and the means that it takes of arrays."""
