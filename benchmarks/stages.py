@@ -11,8 +11,8 @@ import lutgrid
 from benchmarks.common import BEWID, LEVELS, SWEEP_GRID, VOLUME_GRID, interleaved, row, table
 from benchmarks.jobs import arrivals
 from benchmarks.speed import variants
-from lutgrid.apply.choices import Options
 from lutgrid.apply.dataset import appliers
+from lutgrid.spec.product import ProductSpec
 
 
 def _line(work, whole, **parts):
@@ -21,8 +21,8 @@ def _line(work, whole, **parts):
 
 
 def _applying(work, planned, scan, products):
-    (applier,) = appliers(planned, scan, Options())
-    first = planned.used_gates.gather(applier.inputs, 1)
+    (applier,) = appliers(planned, scan, ProductSpec(), 1)
+    first = planned.used_gates.gather(applier.parts, 1)
     operands = [first, planned.diagnostics.sweep_height] if planned.spec.staged else [first]
     pairs = [
         (b.matrix, x) for f, x in zip(planned.factors, operands, strict=True) for b in f.blocks
@@ -30,7 +30,7 @@ def _applying(work, planned, scan, products):
     took = interleaved(
         {
             "whole": lambda _: planned.apply(scan),
-            "decoding": lambda _: planned.used_gates.gather(applier.inputs, 1),
+            "decoding": lambda _: planned.used_gates.gather(applier.parts, 1),
             "product": lambda _: [matrix @ operand for matrix, operand in pairs],
         }
     )

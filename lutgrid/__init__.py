@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from lutgrid.version import __version__
 
 if TYPE_CHECKING:
-    from lutgrid.api import grid, mosaic, sample
+    from lutgrid.api import grid, mosaic, plan, rain, sample
     from lutgrid.corrections.rain import ZR, RKdp
     from lutgrid.errors import (
         InputError,
@@ -39,13 +39,13 @@ if TYPE_CHECKING:
         Sprint,
         Window,
     )
-    from lutgrid.planner.plan import plan
     from lutgrid.products.accumulate import accumulate
     from lutgrid.products.column import column
     from lutgrid.run.ingest.loop import ingest
+    from lutgrid.scan.field import Field
+    from lutgrid.scan.sweep import Sweep
     from lutgrid.scan.volume import Volume
-    from lutgrid.table.store import load
-    from lutgrid.table.table import Table
+    from lutgrid.table.table import Table, load
 
 # Each name is imported when it is first used, so that `lutgrid --help` pays for none of them.
 _HOMES = {
@@ -62,23 +62,24 @@ _HOMES = {
     "io.radar.read": "read",
     "io.targets.registry": "read_area write_area",
     "io.output.write": "write",
-    "api": "grid mosaic sample",
+    "api": "grid mosaic plan rain sample",
     "run.ingest.loop": "ingest",
     "planner.methods": "Area Barnes Bilinear Nearest Quality Reorder Sprint Window",
-    "planner.plan": "plan",
+    "scan.field": "Field",
+    "scan.sweep": "Sweep",
     "products.accumulate": "accumulate",
     "products.column": "column",
     "corrections.rain": "RKdp ZR",
     "scan.volume": "Volume",
-    "table.store": "load",
-    "table.table": "Table",
+    "table.table": "Table load",
 }
 __all__ = [
-    "ZR", "Area", "Barnes", "Basins", "Beam", "Bilinear", "Grid", "InputError", "LutgridError",
-    "LutgridWarning", "MismatchError", "Nearest", "Points", "Quality", "RKdp", "ReadError",
-    "Reorder", "Section", "Site", "Sprint", "StoreError", "Table", "Volume", "Window",
-    "__version__", "accumulate", "column", "grid", "ingest", "load", "mosaic", "plan", "read",
-    "read_area", "read_basins", "read_grid", "read_points", "sample", "write", "write_area",
+    "ZR", "Area", "Barnes", "Basins", "Beam", "Bilinear", "Field", "Grid", "InputError",
+    "LutgridError", "LutgridWarning", "MismatchError", "Nearest", "Points", "Quality", "RKdp",
+    "ReadError", "Reorder", "Section", "Site", "Sprint", "StoreError", "Sweep", "Table", "Volume",
+    "Window", "__version__", "accumulate", "column", "grid", "ingest", "load", "mosaic", "plan",
+    "rain", "read", "read_area", "read_basins", "read_grid", "read_points", "sample", "write",
+    "write_area",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -14,6 +14,19 @@ def in_seconds(time: Any) -> np.datetime64:
     return moment
 
 
+def frozen(array: Array) -> Array:
+    """The array, made read-only because it is shared."""
+    array.flags.writeable = False
+    return array
+
+
+def plain_numbers(value: object) -> None:
+    """Give a frozen value Python's numbers for NumPy's, so that it is stored and hashed alike."""
+    for name, each in vars(value).items():
+        if isinstance(each, np.generic | np.ndarray) and not each.ndim:
+            vars(value)[name] = each.item()
+
+
 def runs(counts: Array) -> tuple[Array, Array]:
     """Number the members of consecutive runs: each member's run, and its place in that run.
 

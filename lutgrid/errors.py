@@ -3,10 +3,12 @@
 import difflib
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from typing import Any
 
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+_quiet = ContextVar("quiet", default=False)
 
 
 class LutgridError(Exception):
@@ -37,7 +39,11 @@ def warn(message: str) -> None:
     """Issue a :class:`LutgridWarning`, or hand it to :func:`collected_warnings`."""
     collector = _collector.get()
     if collector is None:
-        warnings.warn(message, LutgridWarning, stacklevel=3)
+        token = _quiet.set(False)
+        try:
+            warnings.warn(message, LutgridWarning, stacklevel=3)
+        finally:
+            _quiet.reset(token)
     elif message not in collector:
         collector.append(message)
 
@@ -51,6 +57,29 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collector.reset(token)
+
+
+class _WhenQuiet:
+    """Stands for the pattern in a warning filter, and matches only inside :func:`quiet`."""
+
+    pattern = "(?!)"
+
+    def match(self, message: str) -> bool:
+        return _quiet.get()
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Drop other libraries' warnings in this thread alone, as ``catch_warnings`` cannot."""
+    filters: Any = warnings.filters
+    rule, token = ("ignore", _WhenQuiet(), Warning, None, 0), _quiet.set(True)
+    filters.insert(0, rule)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+        with suppress(ValueError):
+            filters.remove(rule)
 
 
 def reason(error: Exception) -> str:

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
+from numbers import Integral
 from pathlib import Path
 from typing import TypeVar
 
@@ -35,9 +36,9 @@ def thread_count(threads: int | None = None) -> int:
     """The threads to use: as asked, else ``LUTGRID_THREADS``, else the usable cores."""
     if threads is None:
         return setting("LUTGRID_THREADS", usable_cores())
-    if not isinstance(threads, int) or threads < 1:
+    if not isinstance(threads, Integral | int) or threads < 1:
         raise InputError(f"threads is {threads!r}, but must be a whole number of 1 or more.")
-    return threads
+    return int(threads)
 
 
 @cache

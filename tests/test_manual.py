@@ -1,4 +1,3 @@
-import dataclasses
 import re
 import shutil
 import subprocess
@@ -10,9 +9,9 @@ import nbformat
 import pytest
 
 import lutgrid
-from lutgrid.spec.product import Settings
 from lutgrid.testing import make_scan, write_odim
 from tests.helpers import ROOT
+from tests.option_tables import PAGE, tables
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -61,12 +60,11 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
-def test_every_public_name_and_setting_is_in_the_manual():
-    reference, recipes = (
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("reference.md", "recipes.md")
-    )
-    for name in set(lutgrid.__all__) - {"__version__"}:
-        assert getattr(lutgrid, name).__doc__
-        assert f"`{name}`" in reference
-    for setting in dataclasses.fields(Settings):
-        assert f"`{setting.name}`" in recipes
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    listed = set(re.findall(r"`(\w+)`", reference.split("## Commands")[0]))
+    assert set(lutgrid.__all__) - listed == {"__version__"}
+
+
+def test_the_page_of_options_follows_the_spec():
+    assert PAGE.read_text("utf-8").endswith(tables()), "Run: python -m tests.option_tables"

@@ -57,3 +57,23 @@ def test_an_ingest_folder_carries_on():
     assert rates == pytest.approx([0.5**0.625, 50**0.625], rel=1e-4)
     with closing(sqlite3.connect("out/.lutgrid/state.sqlite")) as state:
         assert state.execute("SELECT count(*) FROM files").fetchone() == (2,)
+
+
+def test_files_that_release_0_1_handled_stay_done_until_the_recipe_changes():
+    """The signature ends in the digest that release 0.1 gave this recipe."""
+    first = {"name": "a", "resolution": 4000, "extent": [-8000, -8000, 8000, 8000], "sweep": 0}
+    first |= {"fields": "DBZH", "exclude": ["DBZH<0"], "options": {"growth": 1}, "quality": False}
+    first |= {"outputs": ["nc"], "kinds": {"DBZH": "decibel"}, "gate_step": 1}
+    products = [first, {"name": "b", "zr": "dwd", "cap": 55, "resolution": 8000}]
+    shutil.copytree(V1 / "ingest/.lutgrid", "out/.lutgrid")
+    path = scan_file("a.h5", 30).absolute()
+    signature = f"{path.stat().st_size} {path.stat().st_mtime_ns} 4aec13246431"
+    with closing(sqlite3.connect("out/.lutgrid/state.sqlite")) as state, state:
+        state.execute("UPDATE files SET path = ?, signature = ?", (bytes(path), signature))
+
+    def statuses(latitude):
+        radars = [{"sample": "a.h5", "site": [5, latitude, 100]}]
+        recipe = {"radars": radars, "products": products}
+        return [report.status for report in lutgrid.ingest([path], "out", recipe)]
+
+    assert [statuses(50), statuses(50.005), statuses(50.005)] == [[], ["done"], []]

@@ -1,68 +1,59 @@
-"""The choices that can change from scan to scan with one and the same table."""
+"""What a spec leaves open, settled for one scan and one table."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from lutgrid.apply.table_spec import TableSpec
 from lutgrid.corrections.quality import quality_name
-from lutgrid.corrections.rain import ZR, RKdp
-from lutgrid.errors import InputError, require_choice
-from lutgrid.geometry.basins import Basins
-from lutgrid.scan.kinds import KINDS
+from lutgrid.corrections.rain import ZR, RKdp, relation_of
+from lutgrid.errors import InputError
 from lutgrid.scan.volume import Volume
+from lutgrid.spec.product import ProductSpec
 
-DECIBEL_MEANS = ("linear", "db")
+
+def wanted_fields(asked: ProductSpec, scan: Volume) -> list[str]:
+    """The scan's fields that are to be gridded."""
+    wanted, rain = list(asked.values.fields), relation_of(asked.rain)
+    if not wanted and rain and not isinstance(rain, ZR):
+        quantities = scan.quantities
+        if isinstance(rain, RKdp):
+            wanted = [name for name in quantities if quantities[name] == "kdp"][:1] or ["KDP"]
+        elif "reflectivity" not in quantities.values():
+            wanted = [name for name in quantities if quantities[name] == "rate"][:1]
+    names = scan.field_names(wanted)
+    if rain and len(names) > 1:
+        raise InputError(f"Rain comes from one field, but {', '.join(names)} were named.")
+    return names
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Options:
-    """The arguments of :meth:`Table.apply`, which describes them."""
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """The spec, with names found in the scan and defaults taken from the table."""
 
-    fields: str | Sequence[str] | None = None
-    rain: ZR | RKdp | bool = False
-    exclude: Any = None
-    quality: str | bool | None = None
-    kinds: Mapping[str, str] | None = None
-    decibel_mean: str | None = None
-    min_measured: float | None = None
-    diagnostics: bool = False
-    threads: int | None = None
+    asked: ProductSpec
+    fields: list[str]
+    rain: ZR | RKdp | bool
+    quality: str | None
+    decibel_mean: str
+    min_measured: float
+    threads: int | None
 
-    def __post_init__(self) -> None:
-        for kind in (self.kinds or {}).values():
-            require_choice("field kind", kind, KINDS)
-        if self.decibel_mean is not None:
-            require_choice("decibel mean", self.decibel_mean, DECIBEL_MEANS)
-        if self.min_measured is not None and not 0 <= self.min_measured <= 1:
-            raise InputError(f"min_measured is {self.min_measured}, but must be from 0 to 1.")
-
-    def names(self, scan: Volume) -> list[str]:
-        """The scan's fields that are to be gridded."""
-        wanted = self.fields
-        if not wanted and self.rain and not isinstance(self.rain, ZR):
-            quantities = scan.quantities
-            if isinstance(self.rain, RKdp):
-                wanted = [name for name in quantities if quantities[name] == "kdp"][:1] or "KDP"
-            elif "reflectivity" not in quantities.values():
-                wanted = [name for name in quantities if quantities[name] == "rate"][:1]
-        names = scan.field_names(wanted)
-        if self.rain and len(names) > 1:
-            raise InputError(f"Rain comes from one field, but {', '.join(names)} were named.")
-        return names
-
-    def settled(self, spec: TableSpec, scan: Volume) -> "Options":
-        """The options with names found in the scan, and defaults taken from the table."""
-        method, quality = spec.options, self.quality
+    @classmethod
+    def of(
+        cls, asked: ProductSpec, table: TableSpec, scan: Volume, threads: int | None
+    ) -> "Choices":
+        """The choices for one scan."""
+        values, method, quality = asked.values, table.options, asked.gates.quality
         if quality is None:
             quality = method.get("include_quality", False) and method["qi_field"]
-        if self.kinds:
-            scan.field_names(list(self.kinds))
-        usual = 0.0 if isinstance(spec.target, Basins) else 0.5
-        return replace(
-            self,
-            fields=self.names(scan),
-            quality=quality and quality_name(scan, quality),
-            decibel_mean=self.decibel_mean or ("linear" if method.get("dbz_to_z", True) else "db"),
-            min_measured=usual if self.min_measured is None else self.min_measured,
+        if values.kinds:
+            scan.field_names(list(values.kinds))
+        least = values.min_measured
+        return cls(
+            asked,
+            wanted_fields(asked, scan),
+            relation_of(asked.rain),
+            quality_name(scan, quality) if quality else None,
+            values.decibel_mean or ("linear" if method.get("dbz_to_z", True) else "db"),
+            table.target.usual_min_measured if least is None else least,
+            threads,
         )

@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from lutgrid.apply.applier import Applier
-from lutgrid.apply.choices import Options
+from lutgrid.apply.choices import Choices
+from lutgrid.apply.matching import MatchedField
+from lutgrid.apply.operator import Operator
 from lutgrid.arrays import Array
+from lutgrid.corrections.gates import record
 from lutgrid.errors import warn
-from lutgrid.geometry.basins import Basins
 from lutgrid.scan.volume import Volume
+from lutgrid.spec.product import ProductSpec
 from lutgrid.version import __version__
-
-if TYPE_CHECKING:
-    from lutgrid.table.table import Table
 
 _STANDARD_NAMES = {
     "reflectivity": "equivalent_reflectivity_factor",
@@ -35,38 +36,41 @@ class Output:
     values: Callable[[], Array]
 
 
-def appliers(table: "Table", scan: Volume, options: Options) -> list[Applier]:
+def appliers(
+    table: Operator, scan: Volume, asked: ProductSpec, threads: int | None
+) -> list[Applier]:
     """An applier for each wanted field, once the scan is known to fit."""
     cuts = table.spec.geometry.match(scan)
-    settled = options.settled(table.spec, scan)
-    return [Applier(table, scan, cuts, name, settled) for name in settled.fields or ()]
+    choices = Choices.of(asked, table.spec, scan, threads)
+    return [Applier(MatchedField(table, scan, cuts, name, choices)) for name in choices.fields]
 
 
 def field_attributes(applier: Applier) -> dict[str, Any]:
     """What a gridded field is, and the choices that went into it. Reports missing sweeps."""
-    field, options = applier.field, applier.options
-    attrs: dict[str, Any] = {"long_name": applier.name, "units": field.units, "kind": field.kind}
+    matched = applier.matched
+    field, name, choices = matched.field, matched.name, matched.choices
+    attrs: dict[str, Any] = {"long_name": name, "units": field.units, "kind": field.kind}
     if field.quantity in _STANDARD_NAMES:
         attrs["standard_name"] = _STANDARD_NAMES[field.quantity]
     if field.steps:
-        attrs |= {"long_name": f"rain rate from {applier.name}", "relation": repr(field.steps[-1])}
+        attrs |= {"long_name": f"rain rate from {name}", "relation": repr(field.steps[-1])}
     if applier.floor is not None:
         attrs["undetect"] = np.float32(applier.floor)
     if field.kind == "decibel":
-        attrs["decibel_mean"] = options.decibel_mean
+        attrs["decibel_mean"] = choices.decibel_mean
     if field.fold and field.quantity == "velocity":
-        attrs["nyquist_velocity"] = min(each.fold[1] for each in applier.found if each.fold)
+        attrs["nyquist_velocity"] = min(each.fold[1] for each in matched.found if each.fold)
     if field.kind == "folded" and not applier.blends:
         attrs["comment"] = "The heaviest gate's value, since the folding interval is unknown."
     if field.blank:
         attrs["blank"] = field.blank
-    if options.quality:
-        attrs["quality_field"] = options.quality
-    pairs = zip(applier.table.spec.geometry.lattices, applier.feeds, strict=True)
-    if missing := [lattice.fixed_angle for lattice, feed in pairs if feed is None]:
+    if choices.quality:
+        attrs["quality_field"] = choices.quality
+    pairs = zip(matched.table.spec.geometry.lattices, matched.sweeps, strict=True)
+    if missing := [lattice.fixed_angle for lattice, sweep in pairs if sweep is None]:
         attrs["missing_sweeps"] = missing
         warn(
-            f"{applier.scan.radar} at {applier.scan.time} has no {applier.name} at "
+            f"{matched.scan.radar} at {matched.scan.time} has no {name} at "
             f"{', '.join(f'{angle:g}' for angle in missing)} degrees; that part is not measured."
         )
     return attrs
@@ -74,34 +78,35 @@ def field_attributes(applier: Applier) -> dict[str, Any]:
 
 def outputs(found: list[Applier]) -> Iterator[Output]:
     """The variables that these appliers give. Companions of later fields bear their names."""
-    table, scan, options = found[0].table, found[0].scan, found[0].options
-    taken = {applier.label for applier in found}
+    table, scan, choices = found[0].matched.table, found[0].matched.scan, found[0].matched.choices
+    taken, diagnose = {each.matched.label for each in found}, choices.asked.values.diagnostics
     for applier in found:
-        name = applier.label
+        name = applier.matched.label
         yield Output(name, field_attributes(applier), applier.values)
         companions = []
-        if options.quality:
+        if choices.quality:
             companions.append(("QIND", f"quality index of {name}", applier.quality_index))
-        if table.method == "sprint" and applier.field.quantity == "velocity":
+        if table.spec.method == "sprint" and applier.matched.field.quantity == "velocity":
             companions.append(("QUAL", f"unfolding quality of {name}", applier.qual))
-        if options.diagnostics or isinstance(table.target, Basins):
+        # Where any measured share gives a value, that share must be known.
+        if diagnose or not table.spec.target.usual_min_measured:
             companions.append(("coverage", f"measured share of {name}", applier.measured))
         for short, meaning, values in companions:
             label = f"{name}_{short}" if short in taken else short
             taken.add(label)
             yield Output(label, {"long_name": meaning, "units": "1", "describes": name}, values)
-    if options.diagnostics:
-        places, altitude = table.diagnostics, np.float32(scan.site.altitude)
+    if diagnose:
+        layers, altitude = table.diagnostics, np.float32(scan.site.altitude)
         near = {"long_name": "distance to the nearest gate", "units": "m"}
         high = {"long_name": "height of the beam above sea level", "units": "m"}
-        yield Output("idist", near, lambda: places.gate_distance.copy())
-        yield Output("beam_height", high, lambda: places.height + altitude)
+        yield Output("idist", near, lambda: layers.gate_distance.copy())
+        yield Output("beam_height", high, lambda: layers.height + altitude)
 
 
-def provenance(applier: Applier) -> dict[str, Any]:
+def provenance(matched: MatchedField) -> dict[str, Any]:
     """The dataset's attributes: the radar, the table and the options."""
-    table, scan, options = applier.table, applier.scan, applier.options
-    spec, site = table.spec, scan.site
+    table, scan, site = matched.table, matched.scan, matched.scan.site
+    sweeps = [each.sweep for each in matched.sweeps if each]
     attrs = dict(scan.metadata) | {
         "Conventions": "CF-1.10",
         "history": f"lutgrid {__version__}",
@@ -109,41 +114,38 @@ def provenance(applier: Applier) -> dict[str, Any]:
         "radar_longitude": site.longitude,
         "radar_latitude": site.latitude,
         "radar_altitude": site.altitude,
-        "fixed_angles": [feed.sweep.fixed_angle for feed in applier.feeds if feed],
-        "method": spec.method,
-        "min_measured": options.min_measured,
+        "fixed_angles": [sweep.fixed_angle for sweep in sweeps],
+        "method": table.spec.method,
+        "min_measured": matched.choices.min_measured,
         **table.provenance,
     }
-    if times := [time for feed in applier.feeds if feed for time in feed.sweep.times]:
-        attrs["time_coverage_start"], attrs["time_coverage_end"] = (
-            f"{min(times)}Z",
-            f"{max(times)}Z",
-        )
-    rules = options.exclude if isinstance(options.exclude, list | tuple) else [options.exclude]
+    if times := [time for sweep in sweeps for time in sweep.times]:
+        attrs |= {"time_coverage_start": f"{min(times)}Z", "time_coverage_end": f"{max(times)}Z"}
     texts = {
         "input_files": ", ".join(path.replace("\\", "/").rsplit("/")[-1] for path in scan.paths),
         "notes": " ".join(scan.notes),
-        "gate_filter": ", ".join(
-            rule if isinstance(rule, str) else "mask" for rule in rules if rule is not None
-        ),
+        **record(matched.choices.asked.gates),
     }
-    return attrs | {name: text for name, text in texts.items() if text}
+    return attrs | {name: text for name, text in texts.items() if text != ""}
 
 
-def to_dataset(table: "Table", scan: Volume, options: Options) -> xr.Dataset:
+def to_dataset(
+    table: Operator, scan: Volume, asked: ProductSpec, threads: int | None
+) -> xr.Dataset:
     """Grid a scan. If its fields are Dask arrays, so are the result's."""
-    found, spec = appliers(table, scan, options), table.spec
-    wanted = list(outputs(found))
-    if any(field.stored.deferred is not None for each in found for field in each.found):
+    found = appliers(table, scan, asked, threads)
+    wanted, first = list(outputs(found)), found[0].matched
+    if any(field.stored.deferred is not None for each in found for field in each.matched.found):
         from lutgrid.apply.lazy import lazy_arrays
 
-        arrays = lazy_arrays(table, scan, found[0].options, len(wanted), _flat_values)
+        arrays = lazy_arrays(first, len(wanted), partial(_flat_values, table, asked, threads))
     else:
-        arrays = [output.values().reshape(spec.shape) for output in wanted]
+        arrays = [output.values().reshape(table.spec.shape) for output in wanted]
     variables = {each.name: (data, each.attrs) for each, data in zip(wanted, arrays, strict=True)}
-    frame = table.frame(scan.site)
-    return frame.dataset(scan.time, variables, provenance(found[0]), scan.paths)
+    return table.template(scan.site).dataset(scan.time, variables, provenance(first), scan.paths)
 
 
-def _flat_values(table: "Table", scan: Volume, options: Options) -> list[Array]:
-    return [output.values() for output in outputs(appliers(table, scan, options))]
+def _flat_values(
+    table: Operator, asked: ProductSpec, threads: int | None, scan: Volume
+) -> list[Array]:
+    return [output.values() for output in outputs(appliers(table, scan, asked, threads))]

@@ -6,11 +6,6 @@ import numpy as np
 
 from lutgrid.apply.table_spec import TableSpec
 from lutgrid.arrays import Array, heading
-from lutgrid.geometry.basins import Basins
-from lutgrid.geometry.cells import grid_patches, line_patch
-from lutgrid.geometry.grid import Grid
-from lutgrid.geometry.points import Points
-from lutgrid.geometry.section import Section
 from lutgrid.weights import means
 from lutgrid.weights.matrix import Weights
 from lutgrid.weights.scale import Scale
@@ -30,33 +25,39 @@ class Diagnostics:
     def _centres(self) -> Array:
         """The x + iy of each cell of one level; NaN far past the radar's range."""
         geometry, target = self.spec.geometry, self.spec.target
-        if isinstance(target, Basins):
-            x, y = geometry.site.to_xy(*target.centres)
-            return np.asarray(x + 1j * y)
-        if isinstance(target, Section) and target.length is not None:
-            return np.asarray(target.distance * heading(geometry.lattices[0].fixed_angle))
-        if not isinstance(target, Grid):
-            return line_patch(target, geometry.site).cells.centre
         centres, first = np.full(self.spec.cells, np.nan, complex), 0
         reach = 1.1 * max(lattice.ranges[-1] for lattice in geometry.lattices)
-        for make in grid_patches(target, geometry.site, reach):
+        for make in target.patches(geometry.site, reach):
             patch = make()
             centres[first + patch.index] = patch.cells.centre
             first += patch.size
-        return centres
+        # An RHI's columns lie due north, which is 1j.
+        turn = heading(geometry.lattices[0].fixed_angle) / 1j if target.along_rhi else 1
+        return np.asarray(centres * turn)
 
     def _levels(self) -> Array | None:
         """Each row's own height, if it has one."""
         spec = self.spec
         if spec.heights is not None:
             return np.repeat(np.array(spec.heights, np.float32), spec.cells)
-        return spec.target.altitude if isinstance(spec.target, Points) else None
+        return spec.target.own_heights
 
     @cached_property
     def distance(self) -> Array:
-        """Each row's ground distance from the radar."""
-        levels = len(self.spec.heights or [0])
-        return np.tile(np.abs(self._centres()).astype(np.float32), levels)
+        """Each cell's ground distance from the radar."""
+        return np.abs(self._centres()).astype(np.float32)
+
+    @cached_property
+    def lowest_beam(self) -> Array:
+        """The height above the antenna of the lowest beam over each cell; of RHIs, in each row."""
+        geometry, spec = self.spec.geometry, self.spec
+        if spec.staged:
+            return np.asarray(np.fmin.reduce(self.sweep_height.reshape(-1, spec.cells), axis=0))
+        if spec.heights is None or geometry.lattices[0].mode == "rhi":
+            return self.sweep_height
+        # Rows that mix sweeps do not tell, so it comes from the path of the beam.
+        beam, angle = geometry.beam, geometry.lattices[0].fixed_angle
+        return beam.position(beam.slant_range(self.distance, angle), angle)[1].astype(np.float32)
 
     @cached_property
     def sweep_height(self) -> Array:

@@ -2,22 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask.array
 import numpy as np
 from dask.delayed import delayed
 
-from lutgrid.apply.choices import Options
+from lutgrid.apply.matching import MatchedField
 from lutgrid.arrays import Array
-from lutgrid.corrections.filters import rule_fields
+from lutgrid.corrections.gates import needed_fields
 from lutgrid.scan.field import Stored
 from lutgrid.scan.volume import Volume
-
-if TYPE_CHECKING:
-    from lutgrid.table.table import Table
-
-Gridder = Callable[["Table", Volume, Options], list[Array]]
 
 
 def _with_arrays(scan: Volume, arrays: Mapping[tuple[int, str], Array]) -> Volume:
@@ -34,10 +29,11 @@ def _with_arrays(scan: Volume, arrays: Mapping[tuple[int, str], Array]) -> Volum
 
 
 def lazy_arrays(
-    table: "Table", scan: Volume, options: Options, count: int, grid: Gridder
+    first: MatchedField, count: int, grid: Callable[[Volume], list[Array]]
 ) -> list[Any]:
     """The ``count`` results of ``grid`` as Dask arrays that depend on the fields it reads."""
-    names = {*(options.fields or ()), options.quality, *rule_fields(options.exclude)}
+    table, scan, choices = first.table, first.scan, first.choices
+    names = {*choices.fields, choices.quality, *needed_fields(choices.asked.gates)}
     used = [cut for cuts in table.spec.geometry.match(scan) for cut in cuts]
     needed = {
         (number, name): field.stored.deferred
@@ -49,7 +45,7 @@ def lazy_arrays(
 
     def work(*arrays: Array) -> list[Array]:
         filled = _with_arrays(bare, dict(zip(keys, arrays, strict=True)))
-        return [values.reshape(shape) for values in grid(table, filled, options)]
+        return [values.reshape(shape) for values in grid(filled)]
 
     results = delayed(work, pure=False, nout=count)(*needed.values())
     return [dask.array.from_delayed(result, shape, np.float32) for result in results]

@@ -29,16 +29,16 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Input:
+class OperandPart:
     """One sweep's part of an operand. ``steps`` take its values into the space of the mean."""
 
-    feed: MatchedSweep
+    matched: MatchedSweep
     field: Field
     steps: tuple[Step, ...]
     blend: bool = True
     period: float | None = None
     excluded: Array | None = None
-    quality: "Input | None" = None
+    quality: "OperandPart | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,27 +82,27 @@ class UsedGates:
         """The number of columns of each lattice."""
         return [window.shape[0] * window.shape[1] for window in self.windows]
 
-    def gather(self, inputs: Sequence[Input | None], threads: int) -> Array:
+    def gather(self, parts: Sequence[OperandPart | None], threads: int) -> Array:
         """The float32 operand, with NaN for gates that are not measured."""
         operand = np.empty(sum(self.sizes), np.float32)
         jobs, first = [], 0
-        for window, size, each in zip(self.windows, self.sizes, inputs, strict=True):
+        for window, size, each in zip(self.windows, self.sizes, parts, strict=True):
             if size:
                 jobs.append((window, each, operand[first : first + size].reshape(window.shape)))
             first += size
         run_all(lambda job: self._fill(*job), jobs, threads)
         return operand
 
-    def _fill(self, window: Window, given: Input | None, out: Array) -> None:
+    def _fill(self, window: Window, given: OperandPart | None, out: Array) -> None:
         if given is None:
             out[...] = np.nan
             return
         step = self.gate_step
         gates = slice(window.gates.start * step, window.gates.stop * step, step)
-        there = len(range(*gates.indices(given.feed.sweep.shape[1])))
+        there = len(range(*gates.indices(given.matched.sweep.shape[1])))
         out[:, there:] = np.nan
         read = _reader(given, gates)
-        rays = given.feed.rays
+        rays = given.matched.rays
         if rays is None:
             read(slice(None) if window.rays is None else window.rays, out[:, :there])
             return
@@ -116,7 +116,7 @@ class UsedGates:
         )
 
 
-def _reader(given: Input, gates: slice) -> RayReader:
+def _reader(given: OperandPart, gates: slice) -> RayReader:
     raw, steps = given.field.stored.get(), given.field.steps + given.steps
 
     def read(rays: Array | slice, out: Array | None) -> Array:

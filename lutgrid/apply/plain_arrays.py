@@ -1,21 +1,19 @@
 """Array in, array out: the applier for callers who have no scan, only its numbers."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from lutgrid.apply.choices import Options
 from lutgrid.apply.dataset import appliers
+from lutgrid.apply.operator import Operator
 from lutgrid.arrays import Array
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, warn
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored, unmasked
 from lutgrid.scan.lattice import Lattice
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
-
-if TYPE_CHECKING:
-    from lutgrid.table.table import Table
+from lutgrid.spec.product import ProductSpec
 
 
 def _sweep(lattice: Lattice, gate_step: int, field: Field, angles: Any) -> Sweep:
@@ -40,14 +38,15 @@ def _sweep(lattice: Lattice, gate_step: int, field: Field, angles: Any) -> Sweep
     )
 
 
-def apply_bare(
-    table: "Table",
+def apply_arrays(
+    table: Operator,
     values: Any,
     azimuth: Any,
     kind: str,
     fold: tuple[float, float] | None,
-    options: Options,
+    asked: ProductSpec,
     out: Array | None,
+    threads: int | None,
 ) -> Array:
     """See :meth:`Table.apply_array`."""
     geometry, count = table.spec.geometry, len(table.spec.geometry.lattices)
@@ -56,12 +55,18 @@ def apply_bare(
         raise InputError(f"The table has {count} sweeps, so give {count} arrays, lowest first.")
     if kind == "folded" and not (fold and fold[0] < fold[1]):
         raise InputError("A folded field needs the interval in which it wraps: fold=(-25, 25).")
+    if azimuth is None and not table.spec.in_order:
+        warn(
+            "The scan that this table was planned from had its rays in another order than the "
+            f"table, whose first ray is at {geometry.lattices[0].angles[0]:g} degrees. An array in "
+            "that scan's order comes out turned: give its rays' angles with azimuth=."
+        )
     if out is None:
-        out = np.empty(table.shape, np.float32)
-    elif out.shape != table.shape or out.dtype != np.float32 or not out.flags.carray:
+        out = np.empty(table.spec.shape, np.float32)
+    elif out.shape != table.spec.shape or out.dtype != np.float32 or not out.flags.carray:
         raise InputError(
             f"out is {out.dtype} of shape {out.shape}, but must be a writable, contiguous "
-            f"float32 array of shape {table.shape}."
+            f"float32 array of shape {table.spec.shape}."
         )
     quantity, units = ("reflectivity", "dBZ") if kind == "decibel" else ("other", "")
     sweeps = []
@@ -73,5 +78,5 @@ def apply_bare(
         own = None if angles is None else angles[number]
         sweeps.append(_sweep(lattice, geometry.gate_step, field, own))
     scan = Volume(site=geometry.site, time=np.datetime64(0, "s"), sweeps=sweeps)
-    appliers(table, scan, options)[0].values(out.reshape(-1))
+    appliers(table, scan, asked, threads)[0].values(out.reshape(-1))
     return out

@@ -1,84 +1,13 @@
-"""The CF coordinates of a target."""
+"""Reading a result back: its time, its grid, and whether it has another's places."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.table_spec import Target
-from lutgrid.arrays import Array
+from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError
-from lutgrid.geometry.basins import Basins
-from lutgrid.geometry.crs import in_degrees, unit_length
-from lutgrid.geometry.grid import Grid
-from lutgrid.geometry.points import Points
-from lutgrid.geometry.site import Site
-
-GRID_MAPPING = "spatial_ref"
-_EAST = {"standard_name": "longitude", "units": "degrees_east"}
-_NORTH = {"standard_name": "latitude", "units": "degrees_north"}
-_UP = {"standard_name": "altitude", "long_name": "height above sea level", "units": "m"}
-
-
-def _axis(name: str, grid: Grid) -> dict[str, str]:
-    if in_degrees(grid.crs):
-        if grid.crs is not None and grid.crs.is_derived:
-            angle = "longitude" if name == "x" else "latitude"
-            return {"standard_name": f"grid_{angle}", "units": "degrees", "axis": name.upper()}
-        return (_EAST if name == "x" else _NORTH) | {"axis": name.upper()}
-    length = unit_length(grid.crs)
-    units = "m" if length == 1 else f"{length!r} m"
-    return {"standard_name": f"projection_{name}_coordinate", "units": units, "axis": name.upper()}
-
-
-def geotransform(grid: Grid) -> tuple[float, ...]:
-    """The six numbers by which GDAL places a grid."""
-    (dx, dy), (west, _, _, north) = grid.resolution, grid.extent
-    return west, dx, 0.0, north, 0.0, -dy
-
-
-def _grid(grid: Grid, site: Site | None) -> dict[str, Any]:
-    with warnings.catch_warnings():
-        # A projection that CF cannot name in full is still given whole by its WKT.
-        warnings.simplefilter("ignore", UserWarning)
-        mapping = grid.crs_at(site).to_cf()
-    mapping["spatial_ref"] = mapping["crs_wkt"]
-    mapping["GeoTransform"] = " ".join(map(repr, geotransform(grid)))
-    return {
-        "y": ("y", grid.y, _axis("y", grid)),
-        "x": ("x", grid.x, _axis("x", grid)),
-        GRID_MAPPING: ((), np.int32(0), mapping),
-    }
-
-
-def _located(dim: str, longitude: Array, latitude: Array) -> dict[str, Any]:
-    return {"longitude": (dim, longitude, _EAST), "latitude": (dim, latitude, _NORTH)}
-
-
-def coordinates(
-    target: Target, heights: tuple[float, ...] | None, site: Site | None
-) -> xr.Coordinates:
-    """The coordinates of a result. A radar-centred grid needs the site."""
-    dim, found = target.dims[0], {}
-    if heights is not None:
-        found["z"] = ("z", np.array(heights), _UP | {"axis": "Z", "positive": "up"})
-    if isinstance(target, Grid):
-        return xr.Coordinates(found | _grid(target, site))
-    if isinstance(target, Points | Basins):
-        found[dim] = (dim, np.array(target.ids, object), {"cf_role": "timeseries_id"})
-    if isinstance(target, Points):
-        found |= _located(dim, target.longitude, target.latitude)
-        if target.altitude is not None:
-            found["altitude"] = (dim, target.altitude, _UP)
-    elif isinstance(target, Basins):
-        found |= _located(dim, *target.centres)
-        found["area"] = (dim, target.area, {"long_name": "catchment area", "units": "m2"})
-    else:
-        found[dim] = (dim, target.distance, {"long_name": "ground distance", "units": "m"})
-        if target.length is None:
-            found |= _located(dim, *target.positions())
-    return xr.Coordinates(found)
+from lutgrid.geometry.grid import GRID_MAPPING, Grid
 
 
 def grid_of(dataset: xr.Dataset) -> Grid:
@@ -112,3 +41,14 @@ def same_places(first: xr.Dataset, second: xr.Dataset) -> bool:
         return found
 
     return places(first) == places(second)
+
+
+def time_of(result: xr.Dataset) -> np.datetime64:
+    """A result's time in whole seconds; of several, the first."""
+    return in_seconds(result["time"].to_numpy().min())
+
+
+def lasting(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    """A result's attributes without those that hold for its own scan alone."""
+    passing = ("input_files", "notes", "time_coverage_start", "time_coverage_end", "left_out")
+    return {name: value for name, value in attrs.items() if name not in passing}

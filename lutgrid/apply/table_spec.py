@@ -9,15 +9,10 @@ from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.points import Points
 from lutgrid.geometry.section import Section
+from lutgrid.geometry.target import Target
 from lutgrid.scan.scan_geometry import ScanGeometry
 
-Target = Grid | Points | Section | Basins
-_TARGETS: dict[str, Any] = {
-    "grid": Grid,
-    "points": Points,
-    "section": Section,
-    "basins": Basins.restore,
-}
+_TARGETS: dict[str, type[Target]] = {each.kind: each for each in (Grid, Points, Section, Basins)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +20,8 @@ class TableSpec:
     """What a table's rows and columns stand for.
 
     A ``staged`` table has two factors: gates to each sweep's cells, then those to the levels.
+    ``in_order`` tells whether the planned scan had its rays in the lattices' order. It is stored
+    beside the description, since the weights do not depend on it.
     """
 
     geometry: ScanGeometry
@@ -34,6 +31,7 @@ class TableSpec:
     options: Mapping[str, Any]
     staged: bool = False
     pseudo: bool = False
+    in_order: bool = True
 
     @property
     def cells(self) -> int:
@@ -70,9 +68,9 @@ class TableSpec:
     def restore(cls, described: dict[str, Any]) -> "TableSpec":
         """The spec that :meth:`describe` described."""
         target, heights = dict(described["target"]), described["heights"]
-        parts = {
-            "geometry": ScanGeometry.restore(described["source"]),
-            "target": _TARGETS[target.pop("kind")](**target),
-            "heights": None if heights is None else tuple(heights),
-        }
-        return cls(**{name: each for name, each in described.items() if name != "source"} | parts)
+        return cls(
+            geometry=ScanGeometry.restore(described["source"]),
+            target=_TARGETS[target.pop("kind")].restore(**target),
+            heights=None if heights is None else tuple(heights),
+            **{name: described[name] for name in ("method", "options", "staged", "pseudo")},
+        )

@@ -1,16 +1,14 @@
-"""The dataset around a result's arrays: making it quickly, and reading its time."""
+"""The dataset around a result's arrays, made quickly from a template."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.results import GRID_MAPPING, coordinates
-from lutgrid.apply.table_spec import Target
-from lutgrid.arrays import in_seconds
-from lutgrid.geometry.crs import from_lonlat
-from lutgrid.geometry.grid import Grid
+from lutgrid.arrays import frozen
+from lutgrid.geometry.grid import GRID_MAPPING
 from lutgrid.geometry.site import Site
+from lutgrid.geometry.target import UP, Target
 
 TIME = {"standard_name": "time"}
 # Each variable's array and attributes, by its name.
@@ -23,15 +21,18 @@ class DatasetTemplate:
     def __init__(
         self, target: Target, heights: tuple[float, ...] | None, site: Site | None
     ) -> None:
-        moment = xr.Variable((), np.array(0, "datetime64[ns]"), TIME)
-        self._coords = coordinates(target, heights, site).assign(time=moment)
+        found = target.coordinates(site)
+        if heights is not None:
+            found = {"z": ("z", np.array(heights), UP | {"axis": "Z", "positive": "up"})} | found
+        # Results share the axes, which are read-only, and get their own copies of the rest.
+        self._copied = [name for name, (dims, _, _) in found.items() if dims != name]
+        for name in found.keys() - self._copied:
+            frozen(found[name][1])
+        self._coords = xr.Coordinates(found | {"time": ((), np.array(0, "datetime64[ns]"), TIME)})
         self._dims = target.dims if heights is None else ("z", *target.dims)
-        self._mapped = {"grid_mapping": GRID_MAPPING} if isinstance(target, Grid) else {}
+        self._mapped = {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in found else {}
+        self._radar = {} if site is None else target.attributes(site)
         self._templates: dict[tuple[str, ...], xr.Dataset] = {}
-        self._radar = {}
-        if isinstance(target, Grid) and site is not None:
-            x, y = from_lonlat(target.crs_at(site), site.longitude, site.latitude)
-            self._radar = {"radar_x": round(float(x), 6) + 0, "radar_y": round(float(y), 6) + 0}
 
     def dataset(
         self,
@@ -51,17 +52,8 @@ class DatasetTemplate:
         result = self._templates[names].copy(data={name: variables[name][0] for name in names})
         for name, (_, own) in variables.items():
             result.variables[name].attrs = own | self._mapped
+        for name in self._copied:
+            result.variables[name].data = result.variables[name].data.copy()
         result.variables["time"].data = np.array(time, "datetime64[ns]")
         result.attrs, result.encoding = attrs | self._radar, {"inputs": inputs}
         return result
-
-
-def time_of(result: xr.Dataset) -> np.datetime64:
-    """A result's time in whole seconds; of several, the first."""
-    return in_seconds(result["time"].to_numpy().min())
-
-
-def lasting(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    """A result's attributes without those that hold for its own scan alone."""
-    passing = ("input_files", "notes", "time_coverage_start", "time_coverage_end", "left_out")
-    return {name: value for name, value in attrs.items() if name not in passing}

@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lutgrid.errors import InputError, require_positive
+from lutgrid.errors import InputError
+from lutgrid.spec.product import ProductSpec
 
 if TYPE_CHECKING:
+    from lutgrid.planner.plan import Runtime
     from lutgrid.planner.planner import Progress
-    from lutgrid.run.job import Runtime
     from lutgrid.run.recipe import Recipe
     from lutgrid.run.workers import Workers
 
@@ -23,30 +24,25 @@ def output(metavar: str, text: str) -> Any:
 
 def take_runtime(given: Given, progress: "Progress | None") -> "Runtime":
     """Take out the options that say how to run."""
-    from lutgrid.run.job import Runtime
-    from lutgrid.threads import thread_count
+    from lutgrid.planner.plan import Runtime
 
-    threads = given.pop("threads", None)
-    thread_count(threads)
-    return Runtime(given.pop("cache", True), threads, progress)
+    return Runtime(given.pop("cache", True), given.pop("threads", None), progress)
 
 
 def take_workers(given: Given) -> "Workers":
     """Take out the options that say where to run."""
     from lutgrid.run.workers import Workers
 
-    require_positive("--workers", given.get("workers", 1))
     return Workers(given.pop("workers", None), given.pop("scheduler", None))
 
 
 def as_recipe(given: Given) -> "Recipe":
     """The named recipe, or one of the single product that the remaining options describe."""
     from lutgrid.run.recipe import Recipe, read_recipe
-    from lutgrid.spec.product import Settings
 
     path = given.pop("recipe", None)
     if path is None:
-        return Recipe(products=(Settings(**given),))
+        return Recipe(products=(ProductSpec.of(**given),))
     if given:
         raise InputError(f"A recipe holds all settings. Put {', '.join(given)} in {path}.")
     return read_recipe(path)

@@ -3,15 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from lutgrid.cli import options as o
 from lutgrid.cli.arguments import Given, Scans, as_recipe, output, take_runtime, take_workers
+from lutgrid.cli.options import taking
 from lutgrid.cli.printing import bars, tell
 from lutgrid.cli.startup import import_quickly
 from lutgrid.errors import InputError, LutgridError
 
-_RUNNING = o.RECIPE + o.CACHE + o.THREADS + o.WORKERS
+_RUNNING = ("cache", "threads", "workers", "scheduler")
 _NAMES = "{time} and {radar} in the name give one file each. With --recipe it may be a folder."
 Grids = Annotated[str, output("OUT", f".nc, .tif, .h5, .zarr or .png. {_NAMES}")]
 Rows = Annotated[str, output("OUT", f".csv, .nc or .zarr; for rain also .png. {_NAMES}")]
@@ -21,7 +19,7 @@ def _run(scans: list[str], out: str, given: Given) -> None:
     import_quickly()
     from lutgrid.io.output.write import SUFFIXES
     from lutgrid.run.batch import Batch
-    from lutgrid.run.ingest.outputs import output_patterns
+    from lutgrid.run.output_names import output_patterns
 
     folder = "recipe" in given and Path(out).suffix.lower() not in SUFFIXES
     with bars("Planning", "Scans") as (planning, working):
@@ -43,52 +41,27 @@ def _run(scans: list[str], out: str, given: Given) -> None:
         raise LutgridError(f"{len(batch.failures)} of the inputs failed, and were left out.")
 
 
-@o.taking(
-    o.TABLE,
-    o.TARGET,
-    o.POLYGONS,
-    o.ENCODING,
-    o.PLANNING,
-    o.READING,
-    o.APPLYING,
-    o.TOP,
-    o.RAIN,
-    _RUNNING,
-)
+@taking("recipe", *_RUNNING)
 def grid(scans: Scans, out: Grids, given: Given) -> None:
     """Grid scans to maps, volumes or sections."""
     _run(scans, out, given)
 
 
-@o.taking(
-    o.NETWORK,
-    o.TARGET,
-    o.POLYGONS,
-    o.ENCODING,
-    o.PLANNING,
-    o.READING[1:],
-    o.APPLYING[:-1],
-    o.TOP,
-    o.RAIN,
-    _RUNNING,
-)
+@taking("recipe", *_RUNNING)
 def mosaic(scans: Scans, out: Grids, given: Given) -> None:
     """Put several radars on one grid."""
     _run(scans, out, given if "recipe" in given else {"mosaic": "nearest"} | given)
 
 
-@o.taking(o.ENCODING, o.PLANNING, o.READING, o.APPLYING[:-1], o.RELATION, _RUNNING[1:])
-def sample(
-    scans: Scans,
-    points: Annotated[str, typer.Option(metavar="FILE.csv", help="Gauges, or a track with times.")],
-    out: Rows,
-    given: Given,
-) -> None:
+@taking(*_RUNNING)
+def sample(scans: Scans, out: Rows, given: Given) -> None:
     """Give the value and the gate at each gauge or track point."""
-    _run(scans, out, given | {"points": points})
+    if "points" not in given:
+        raise InputError("There are no points. Give --points FILE.")
+    _run(scans, out, given)
 
 
-@o.taking(o.BASINS, o.TABLE, o.RAIN, o.NETWORK, o.PLANNING, o.READING, o.APPLYING, _RUNNING)
+@taking("recipe", *_RUNNING)
 def rain(scans: Scans, out: Rows, given: Given) -> None:
     """Give each catchment's rain rate, or its depth in each interval."""
     if not {"basins", "table", "recipe"} & set(given):

@@ -6,17 +6,18 @@ from typing import Annotated
 
 import typer
 
-from lutgrid.cli import options as o
 from lutgrid.cli.arguments import Given, output, take_runtime, take_workers
+from lutgrid.cli.options import taking
 from lutgrid.cli.printing import bars, tell
 from lutgrid.cli.startup import import_quickly
 from lutgrid.errors import InputError, LutgridError
+from lutgrid.spec.product import ProductSpec
 
 
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("lutgrid-demo")) -> None:
     """Grid and draw a synthetic storm, and time each stage."""
     import_quickly()
-    from lutgrid.run.demo import demo as stages
+    from lutgrid.cli.demo import demo as stages
 
     for stage, seconds in stages(folder):
         print(f"{seconds * 1000:8.1f} ms  {stage}", flush=True)
@@ -33,7 +34,7 @@ def info(
     print(json.dumps(facts, indent=1) if as_json else text)
 
 
-@o.taking(o.TARGET, o.BASINS, o.PLANNING, o.READING[:1], o.THREADS)
+@taking("threads")
 def plan(
     scan: Annotated[list[str], typer.Argument(metavar="SCAN", help="A file, or a volume's files.")],
     out: Annotated[str, output("TABLE.zarr", "A path or a URL.")],
@@ -42,19 +43,18 @@ def plan(
     """Work out a table for a scan's geometry, and store it."""
     from lutgrid.planner.plan import plan_into
     from lutgrid.run.job import Job
-    from lutgrid.spec.product import Settings
 
     with bars("Planning") as (bar,):
         runtime = take_runtime(given, bar)
-        job = Job(Settings(**given), runtime)
+        job = Job(ProductSpec.of(**given), runtime)
         volume = job.read(scan)
         request = job.request([volume])
-        geometry = request.geometry(volume, next(iter(job.settings.fields), None))
-        plan_into(out, request, geometry, runtime.threads, bar)
+        request, geometry, _ = request.for_fields(volume, job.spec.values.fields or [""])[0]
+        plan_into(out, request, geometry, runtime)
     print(out)
 
 
-@o.taking(o.CACHE, o.WORKERS)
+@taking("cache", "workers", "scheduler")
 def build(
     recipes: Annotated[list[str], typer.Argument(metavar="RECIPE.toml...")], given: Given
 ) -> None:
@@ -77,7 +77,7 @@ def build(
         raise LutgridError(f"{failed} of {len(orders)} tables failed; the others are kept.")
 
 
-@o.taking(o.GRID)
+@taking()
 def area(
     name: Annotated[str, typer.Argument(metavar="NAME")],
     registry: Annotated[str, typer.Option(metavar="DIR", help="The folder of RAVE's registries.")],
@@ -90,16 +90,15 @@ def area(
     from lutgrid.io.radar.read import read
     from lutgrid.io.targets.registry import read_area, write_area
     from lutgrid.run.targets import stated_target
-    from lutgrid.spec.product import Settings
 
     if scans or given:
-        settings = Settings(**given)
-        grid = stated_target(settings)
+        options = ProductSpec.of(**given).target
+        grid = stated_target(options)
         if (grid is None) != bool(scans):
             raise InputError("A new area needs scans, or else --extent or --like. Give one.")
         if not isinstance(grid, Grid):
             radars = [read(path) for path in scans or ()]
-            grid = Grid.around(radars, resolution=settings.resolution, crs=settings.crs)
+            grid = Grid.around(radars, resolution=options.resolution or None, crs=options.crs)
         write_area(name, grid, registry)
     found = read_area(name, registry)
     print(found)

@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lutgrid.cli import options as o
 from lutgrid.cli.arguments import Given, as_recipe, output, take_runtime
+from lutgrid.cli.options import taking
 from lutgrid.cli.startup import import_quickly
-from lutgrid.errors import require_choice, require_positive
+from lutgrid.errors import require_positive
 
 if TYPE_CHECKING:
     from lutgrid.run.ingest.report import Report
-
-_FORMATS = ("nc", "tif", "h5", "png", "zarr", "csv")
 
 
 def _line(report: "Report") -> str:
@@ -28,27 +26,10 @@ def _line(report: "Report") -> str:
     return " ".join(" ".join(part.splitlines()) for part in parts if part)
 
 
-@o.taking(
-    o.RECIPE,
-    o.TABLE,
-    o.TARGET,
-    o.BASINS,
-    o.PLANNING,
-    o.READING,
-    o.APPLYING,
-    o.TOP,
-    o.RAIN,
-    o.NETWORK,
-    o.CACHE,
-    o.THREADS,
-)
+@taking("recipe", "cache", "threads")
 def watch(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...")],
     out: Annotated[Path, output("OUTDIR", "The folder for outputs, state and status.json.")],
-    formats: Annotated[
-        list[str] | None,
-        typer.Option("--format", metavar="NAME", help=f"{', '.join(_FORMATS)}; repeatable."),
-    ] = None,
     once: Annotated[bool, typer.Option("--once", help="Handle what is there, and exit.")] = False,
     poll: Annotated[bool, typer.Option("--poll", help="Poll, for a network disk.")] = False,
     settle: Annotated[
@@ -70,10 +51,8 @@ def watch(
 
     require_positive("--settle", settle)
     require_positive("--parts", parts)
-    for name in formats or ():
-        require_choice("format", name, _FORMATS)
     runtime = take_runtime(given, None)
-    recipe = as_recipe(given | ({"outputs": formats} if formats else {}))
+    recipe = as_recipe(given)
     with opened(recipe.jobs(runtime, follow=True), out, parts) as loop:
         watcher = Watcher(folders, loop, settle, stop)
         for report in watcher.once() if once else watcher.forever(poll):

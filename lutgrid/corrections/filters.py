@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from lutgrid.arrays import Array
+from lutgrid.corrections.gates import Gates
 from lutgrid.errors import InputError
 from lutgrid.scan.normalise import map_rays
 from lutgrid.scan.rays import useful_rays
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume, best_cut
+from lutgrid.spec.gates import GateOptions
 
 _TESTS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 _TESTS |= {"<": operator.lt, ">": operator.gt}
@@ -71,11 +73,22 @@ def _by_mask(mask: Any, scan: Volume, sweep: Sweep, whole_radar: bool) -> Array:
     return np.asarray(mask)
 
 
-def excluded_gates(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
-    """The gates past the end of a short ray, and those of any ``exclude`` of ``Table.apply``."""
-    if sweep.ray_gates is not None and sweep.ray_gates.min() < sweep.shape[1]:
-        exclude = [exclude, np.arange(sweep.shape[1]) >= sweep.ray_gates[:, None]]
-    return _excluded(exclude, scan, sweep)
+def correct(gates: Gates, options: GateOptions) -> Gates:
+    """The gates without those of ``exclude``."""
+    return gates.without(_excluded(options.exclude, gates.scan, gates.sweep))
+
+
+def recorded(options: GateOptions) -> dict[str, Any]:
+    """The rules, as a result states them."""
+    exclude: Any = options.exclude
+    rules = exclude if isinstance(exclude, list | tuple) else [exclude]
+    texts = (rule if isinstance(rule, str) else "mask" for rule in rules if rule is not None)
+    return {"gate_filter": ", ".join(texts)}
+
+
+def needs(options: GateOptions) -> list[str]:
+    """The fields that the rules test."""
+    return _rule_fields(options.exclude)
 
 
 def _excluded(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
@@ -94,11 +107,10 @@ def _excluded(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
     return _by_mask(exclude.gate_excluded if whole_radar else exclude, scan, sweep, whole_radar)
 
 
-def rule_fields(exclude: Any) -> list[str]:
-    """The fields that the rules in ``exclude`` test."""
+def _rule_fields(exclude: Any) -> list[str]:
     if isinstance(exclude, str):
         return [parse_rule(exclude)[0]]
     parts = list(exclude.values()) if isinstance(exclude, Mapping) else exclude
     if not isinstance(parts, list | tuple):
         return []
-    return [name for part in parts for name in rule_fields(part)]
+    return [name for part in parts for name in _rule_fields(part)]

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, plain_numbers
 from lutgrid.errors import InputError, require_choice, require_positive
 from lutgrid.scan.coding import NO_ECHO
 from lutgrid.scan.field import Field
+from lutgrid.spec.gates import RainOptions
 
 # a and b of Z = a R^b.
 PRESETS = {
@@ -28,6 +29,9 @@ class ZR:
 
     Reflectivity above ``cap`` (dBZ) counts as ``cap``, against hail. Reflectivity below
     ``threshold`` (dBZ) is dry.
+
+    >>> float(lutgrid.ZR(a=100, b=2)(np.array(40.0)).round(3))
+    10.0
     """
 
     a: float = 200.0
@@ -36,6 +40,7 @@ class ZR:
     threshold: float | None = None
 
     def __post_init__(self) -> None:
+        plain_numbers(self)
         require_positive("a of Z = a R^b", self.a)
         require_positive("b of Z = a R^b", self.b)
         cap = np.inf if self.cap is None else self.cap
@@ -62,12 +67,16 @@ class RKdp:
     """R = a KDP^b, with KDP in degrees a kilometre and R in mm/h. Negative KDP is dry.
 
     The coefficients depend on the radar's wavelength, so they have no default.
+
+    >>> float(lutgrid.RKdp(a=29.7, b=0.85)(np.array(1.0)))
+    29.7
     """
 
     a: float
     b: float
 
     def __post_init__(self) -> None:
+        plain_numbers(self)
         require_positive("a of R = a KDP^b", self.a)
         require_positive("b of R = a KDP^b", self.b)
 
@@ -82,6 +91,25 @@ class _Scaled:
 
     def __call__(self, rate: Array) -> Array:
         return np.where(rate == NO_ECHO, 0, rate * self.factor)
+
+
+def relation_of(options: RainOptions) -> ZR | RKdp | bool:
+    """The relation that the options give; else whether they ask for rain at all."""
+    cap, threshold, given = options.cap, options.threshold, options.zr
+    if options.kdp:
+        return RKdp(a=options.kdp[0], b=options.kdp[1])
+    if given is None:
+        return options.rain if cap is threshold is None else ZR(cap=cap, threshold=threshold)
+    if isinstance(given, str) and given[:1].isalpha():
+        return ZR.preset(given, cap=cap, threshold=threshold)
+    try:
+        a, b = map(float, given.split(",")) if isinstance(given, str) else given
+    except ValueError:
+        raise InputError(
+            f"zr is {given!r}, but must be a and b, such as 200,1.6, or one of: "
+            f"{', '.join(PRESETS)}."
+        ) from None
+    return ZR(a=a, b=b, cap=cap, threshold=threshold)
 
 
 def as_rate(name: str, field: Field, relation: ZR | RKdp | None) -> Field:

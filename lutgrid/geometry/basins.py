@@ -9,10 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pyproj
 
-from lutgrid.arrays import Array, wrap
+from lutgrid.arrays import Array, frozen, wrap
 from lutgrid.errors import InputError, warn
+from lutgrid.geometry.cells import Patches, one_patch
 from lutgrid.geometry.crs import in_degrees, parse_crs, to_lonlat, unit_length
 from lutgrid.geometry.site import WGS84, Site
+from lutgrid.geometry.target import Coordinates, Target, identifiers, located
 from lutgrid.limits import check_limit
 
 # An edge is straight in its own CRS. Pieces this short are straight in any other, to centimetres.
@@ -20,11 +22,16 @@ LONGEST_EDGE = 500.0
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Basins:
+class Basins(Target):
     """Shapely polygons in ``crs``, with text identifiers (by default their place from 0).
 
     Polygons may have holes and parts, and may overlap or nest. Heights are dropped. An invalid
     polygon is repaired, with a warning.
+
+    >>> import shapely
+    >>> square = shapely.box(500_000, 5_540_000, 502_000, 5_542_000)
+    >>> lutgrid.Basins([square], crs="EPSG:32631", ids=["upper"])
+    Basins(1, 4.0 km2)
     """
 
     polygons: Array
@@ -32,6 +39,9 @@ class Basins:
 
     kind: ClassVar[str] = "basins"
     dims: ClassVar[tuple[str, ...]] = ("basin",)
+    usual_method = "area"
+    usual_min_measured = 0.0
+    identified = True
 
     def __init__(
         self, polygons: Iterable[Any], *, crs: Any, ids: Sequence[object] | None = None
@@ -72,7 +82,7 @@ class Basins:
         parts, owner = shapely.get_parts(shapely.orient_polygons(self.polygons), return_index=True)
         rings, part = shapely.get_rings(parts, return_index=True)
         vertices, ring = shapely.get_coordinates(rings, return_index=True)
-        return vertices, ring, owner[part]
+        return frozen(vertices), frozen(ring), frozen(owner[part])
 
     @cached_property
     def area(self) -> Array:
@@ -80,7 +90,7 @@ class Basins:
         vertices, ring, owner = self.outlines
         rings = np.split(vertices, np.flatnonzero(np.diff(ring)) + 1)
         areas = [WGS84.polygon_area_perimeter(*points.T)[0] for points in rings]
-        return np.bincount(owner, areas, len(self.ids))
+        return frozen(np.bincount(owner, areas, len(self.ids)))
 
     @cached_property
     def centres(self) -> tuple[Array, Array]:
@@ -88,7 +98,7 @@ class Basins:
         import shapely
 
         longitude, latitude = shapely.get_coordinates(shapely.centroid(self.polygons)).T
-        return longitude, latitude
+        return frozen(longitude), frozen(latitude)
 
     def distance_from(self, site: Site) -> float:
         """Metres from a site to the nearest catchment."""
@@ -97,6 +107,19 @@ class Basins:
         if shapely.contains_xy(self.polygons, site.longitude, site.latitude).any():
             return 0.0
         return float(np.hypot(*site.to_xy(*self.outlines[0].T)).min())
+
+    def refusal(self, heights: bool, method: str) -> str | None:
+        if method != "area":
+            return "Catchments are weighed by their overlap with gates: the method must be area."
+        return "Catchments take a sweep, not heights." if heights else None
+
+    def patches(self, site: Site, reach: float) -> Patches:
+        """The centroids. A catchment's row comes from its :attr:`outlines`."""
+        return one_patch(*site.to_xy(*self.centres))
+
+    def coordinates(self, site: Site | None) -> Coordinates:
+        area = "basin", self.area, {"long_name": "catchment area", "units": "m2"}
+        return identifiers("basin", self.ids) | located("basin", *self.centres) | {"area": area}
 
     def describe(self) -> dict[str, Any]:
         """The identifiers, and the polygons as hexadecimal WKB."""

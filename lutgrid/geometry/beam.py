@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, plain_numbers
 from lutgrid.errors import require_positive
 
 EARTH_RADIUS = 6_371_000.0
@@ -18,12 +18,17 @@ class Beam:
 
     ``factor`` is the effective earth radius over the true one. ``flat`` takes a straight beam
     over a flat earth, as radcart does.
+
+    >>> distance, height = lutgrid.Beam().position(100_000, 0.5)
+    >>> round(float(height))
+    1461
     """
 
     factor: float = 4 / 3
     flat: bool = False
 
     def __post_init__(self) -> None:
+        plain_numbers(self)
         require_positive("The effective earth radius factor", self.factor)
 
     @property

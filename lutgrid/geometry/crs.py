@@ -1,7 +1,6 @@
 """Coordinate reference systems, always taken in x, y order whatever their own axis order."""
 
 import math
-import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +9,7 @@ import pyproj
 from numpy.typing import ArrayLike
 
 from lutgrid.arrays import Array, wrap
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, quiet
 from lutgrid.geometry.beam import EARTH_RADIUS
 
 METRES_A_DEGREE = math.radians(EARTH_RADIUS)
@@ -52,7 +51,7 @@ def from_lonlat(crs: pyproj.CRS, longitude: ArrayLike, latitude: ArrayLike) -> t
 
 def proj_string(crs: pyproj.CRS) -> str:
     """The CRS as ODIM and RAVE state it, which may lose the name of its datum."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with quiet():
         return crs.to_proj4().replace(" +type=crs", "")
 
 

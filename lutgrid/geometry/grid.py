@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 import pyproj
 
 from lutgrid.arrays import Array
-from lutgrid.errors import InputError, require_choice, require_positive, warn
+from lutgrid.errors import InputError, quiet, require_choice, require_positive, warn
+from lutgrid.geometry.cells import Patches
 from lutgrid.geometry.crs import (
     from_lonlat,
     in_degrees,
@@ -18,10 +20,13 @@ from lutgrid.geometry.crs import (
     unit_length,
     unwrapped,
 )
+from lutgrid.geometry.mesh import Window, mesh_patches, within_reach
 from lutgrid.geometry.site import Site, centred_crs
+from lutgrid.geometry.target import EAST, NORTH, Coordinates, Target
 from lutgrid.limits import check_limit
 
 Size = float | Sequence[float]
+GRID_MAPPING = "spatial_ref"
 UNITS_HINT = "The resolution is in the CRS's units: metres (not km), or degrees for lon/lat."
 
 
@@ -52,13 +57,16 @@ def round_size(least: float) -> float:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Grid:
+class Grid(Target):
     """Equal cells in rows and columns, north in row 0.
 
     ``extent`` is ``(xmin, ymin, xmax, ymax)``, the outer edge of the cells, and ``resolution``
     one cell size or ``(x, y)``. Both are in the units of ``crs``, x first. With no ``crs`` the
     grid is radar-centred: metres east and north of ``origin``, itself metres from the radar.
     ``sample_at="corner"`` takes each value at the cell's upper-left corner, as RAVE does.
+
+    >>> lutgrid.Grid(extent=(2, 49, 7, 52), resolution=0.01, crs=4326).shape
+    (300, 500)
     """
 
     crs: pyproj.CRS | None
@@ -189,6 +197,64 @@ class Grid:
         (dx, dy), west, north = self.resolution, self.extent[0], self.extent[3]
         left, right = west + columns.start * dx, west + columns.stop * dx
         return replace(self, extent=(left, north - rows.stop * dy, right, north - rows.start * dy))
+
+    @property
+    def geotransform(self) -> tuple[float, ...]:
+        """The six numbers by which GDAL places the grid."""
+        (dx, dy), (west, _, _, north) = self.resolution, self.extent
+        return west, dx, 0.0, north, 0.0, -dy
+
+    @property
+    def on_earth(self) -> bool:
+        return self.crs is not None
+
+    def _place(self, site: Site, rows: Array, columns: Array) -> Array:
+        shift = 0.5 if self.sample_at == "centre" else 0.0
+        x = self.extent[0] + (columns + shift) * self.resolution[0]
+        y = self.extent[3] - (rows + shift) * self.resolution[1]
+        if self.crs is None:
+            return np.asarray((x + self.origin[0]) + 1j * (y + self.origin[1])[:, None])
+        x, y = site.to_xy(*to_lonlat(self.crs, *np.meshgrid(x, y)))
+        return np.asarray(x + 1j * y)
+
+    def within_reach(self, site: Site, reach: float) -> Window:
+        """A rectangle of rows and columns that holds every cell within ``reach`` of a site."""
+        return within_reach(partial(self._place, site), self.shape, reach)
+
+    def patches(
+        self, site: Site, reach: float, mask: Array | None = None, crop: Window | None = None
+    ) -> Patches:
+        """The cells of the grid, or of its ``crop``, but for those outside the crop's ``mask``."""
+        crop = crop or (slice(0, self.shape[0]), slice(0, self.shape[1]))
+        near = self.within_reach(site, reach)
+        return mesh_patches(partial(self._place, site), near, reach, crop, mask, self.on_earth)
+
+    def _axis(self, name: str) -> dict[str, str]:
+        if not in_degrees(self.crs):
+            length = unit_length(self.crs)
+            units = "m" if length == 1 else f"{length!r} m"
+            own = {"standard_name": f"projection_{name}_coordinate", "units": units}
+        else:
+            own = EAST if name == "x" else NORTH
+            if self.crs_at(None).is_derived:
+                own = {"standard_name": f"grid_{own['standard_name']}", "units": "degrees"}
+        return own | {"axis": name.upper()}
+
+    def coordinates(self, site: Site | None) -> Coordinates:
+        # A projection that CF cannot name in full is still given whole by its WKT.
+        with quiet():
+            mapping = self.crs_at(site).to_cf()
+        mapping["spatial_ref"] = mapping["crs_wkt"]
+        mapping["GeoTransform"] = " ".join(map(repr, self.geotransform))
+        return {
+            "y": ("y", self.y, self._axis("y")),
+            "x": ("x", self.x, self._axis("x")),
+            GRID_MAPPING: ((), np.int32(0), mapping),
+        }
+
+    def attributes(self, site: Site) -> dict[str, Any]:
+        x, y = from_lonlat(self.crs_at(site), site.longitude, site.latitude)
+        return {"radar_x": round(float(x), 6) + 0, "radar_y": round(float(y), 6) + 0}
 
     def describe(self) -> dict[str, Any]:
         """The constructor's arguments, as plain data."""

@@ -7,16 +7,22 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, frozen
 from lutgrid.errors import InputError
+from lutgrid.geometry.cells import Patches, one_patch
+from lutgrid.geometry.site import Site
+from lutgrid.geometry.target import UP, Coordinates, Target, identifiers, located
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Points:
+class Points(Target):
     """WGS84 positions in degrees, with text identifiers (by default their place from 0).
 
     With an ``altitude`` (metres above sea level) a point is sought in the whole volume; without
     one it lies under a sweep. ``time`` (UTC) picks the scan in :func:`lutgrid.sample`.
+
+    >>> lutgrid.Points([5.2, 5.4], [50.1, 50.2], ids=["north", "south"]).ids
+    ('north', 'south')
     """
 
     longitude: Array
@@ -27,6 +33,8 @@ class Points:
 
     kind: ClassVar[str] = "points"
     dims: ClassVar[tuple[str, ...]] = ("point",)
+    usual_method = "nearest"
+    identified = True
 
     def __init__(
         self,
@@ -56,6 +64,25 @@ class Points:
         """The number of points."""
         return (len(self.ids),)
 
+    @property
+    def own_heights(self) -> Array | None:
+        return self.altitude
+
+    @property
+    def own_times(self) -> Array | None:
+        return self.time
+
+    def refusal(self, heights: bool, method: str) -> str | None:
+        both = heights and self.altitude is not None
+        return "Points with altitudes take no heights." if both else None
+
+    def patches(self, site: Site, reach: float) -> Patches:
+        return one_patch(*site.to_xy(self.longitude, self.latitude))
+
+    def coordinates(self, site: Site | None) -> Coordinates:
+        found = identifiers("point", self.ids) | located("point", self.longitude, self.latitude)
+        return found | ({} if self.altitude is None else {"altitude": ("point", self.altitude, UP)})
+
     def describe(self) -> dict[str, Any]:
         """The constructor's arguments that decide a table, as plain data."""
         return {
@@ -76,5 +103,4 @@ def _column(name: str, values: ArrayLike, count: int) -> Array:
         raise InputError(f"The points' {name} cannot be read: {error}.") from error
     if column.size != count or not np.isfinite(column).all():
         raise InputError(f"Each of the {count} points needs one finite {name}; got {column}.")
-    column.flags.writeable = False
-    return column
+    return frozen(column)

@@ -6,18 +6,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, plain_numbers
 from lutgrid.errors import InputError, require_positive
+from lutgrid.geometry.cells import Patches, one_patch
 from lutgrid.geometry.site import WGS84, Site
+from lutgrid.geometry.target import Coordinates, Target, located
 from lutgrid.limits import check_limit
 
 
 @dataclass(frozen=True, kw_only=True)
-class Section:
+class Section(Target):
     """Columns ``resolution`` metres wide along a line; ``plan(heights=...)`` gives the levels.
 
     Through a volume, the line is the geodesic from ``start`` to ``end``, each a (longitude,
     latitude). For a single RHI, give ``length`` in metres from the radar along its azimuth.
+
+    >>> lutgrid.Section(start=(5, 50), end=(5, 51), resolution=1000).shape
+    (112,)
     """
 
     resolution: float
@@ -29,6 +34,7 @@ class Section:
     dims: ClassVar[tuple[str, ...]] = ("distance",)
 
     def __post_init__(self) -> None:
+        plain_numbers(self)
         require_positive("The section's resolution", self.resolution)
         if not (self.start is None) == (self.end is None) == (self.length is not None):
             raise InputError("A section needs start and end, or else the length of an RHI.")
@@ -61,6 +67,28 @@ class Section:
         bearing = math.radians(WGS84.inv(*self.start, *self.end)[0])
         along = self.distance
         return Site(*self.start).from_xy(along * math.sin(bearing), along * math.cos(bearing))
+
+    @property
+    def along_rhi(self) -> bool:
+        return self.length is not None
+
+    @property
+    def on_earth(self) -> bool:
+        return not self.along_rhi
+
+    def refusal(self, heights: bool, method: str) -> str | None:
+        return None if heights else "A section needs heights."
+
+    def patches(self, site: Site, reach: float) -> Patches:
+        """The columns. Those of an RHI lie due north, since only the scan knows its azimuth."""
+        if self.along_rhi:
+            return one_patch(0 * self.distance, self.distance, self.resolution)
+        return one_patch(*site.to_xy(*self.positions()), self.resolution)
+
+    def coordinates(self, site: Site | None) -> Coordinates:
+        along = "distance", self.distance, {"long_name": "ground distance", "units": "m"}
+        places = {} if self.along_rhi else located("distance", *self.positions())
+        return {"distance": along, **places}
 
     def describe(self) -> dict[str, Any]:
         """The constructor's arguments, as plain data."""

@@ -27,6 +27,10 @@ class Site:
     ``x`` and ``y`` are metres east and north in the azimuthal equidistant projection about the
     site, so distance and azimuth from the radar are those of the geodesic. All methods take
     numbers or arrays.
+
+    >>> x, y = lutgrid.Site(5, 50, 100).to_xy(5, 51)
+    >>> round(float(y))
+    111239
     """
 
     longitude: float

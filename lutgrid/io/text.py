@@ -1,11 +1,10 @@
 """Text files as people save them, in whatever encoding."""
 
 import codecs
-from pathlib import Path
 
 from lutgrid.atomic import PathLike
-from lutgrid.errors import InputError, LutgridError, warn
-from lutgrid.limits import check_limit
+from lutgrid.errors import InputError, warn
+from lutgrid.io.files import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,15 +13,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-
-
-def read_bytes(path: PathLike, failure: type[LutgridError] = InputError) -> bytes:
-    """A user's file, or an error that says why not."""
-    try:
-        check_limit("bytes", Path(path).stat().st_size, str(path))
-        return Path(path).read_bytes()
-    except OSError as error:
-        raise failure(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
 def evident_encoding(content: bytes) -> str | None:

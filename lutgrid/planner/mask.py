@@ -7,12 +7,10 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
-from lutgrid.geometry.cells import within_reach
 from lutgrid.geometry.crs import from_lonlat, unwrapped
 from lutgrid.geometry.grid import Grid
+from lutgrid.geometry.mesh import Window
 from lutgrid.geometry.site import Site
-
-Crop = tuple[slice, slice]
 
 
 def _rasterised(polygons: Basins, grid: Grid, site: Site) -> Array:
@@ -37,11 +35,11 @@ def _rasterised(polygons: Basins, grid: Grid, site: Site) -> Array:
 
 def masked(
     grid: Grid, site: Site, reach: float, mask: Any, crop: bool
-) -> tuple[Array | None, Crop]:
+) -> tuple[Array | None, Window]:
     """The kept cells within the kept rectangle. With no mask, a crop is to the radar's range."""
     whole = slice(0, grid.shape[0]), slice(0, grid.shape[1])
     if mask is None:
-        return None, within_reach(grid, site, reach) if crop else whole
+        return None, grid.within_reach(site, reach) if crop else whole
     kept = _rasterised(mask, grid, site) if isinstance(mask, Basins) else np.asarray(mask)
     if kept.shape != grid.shape or kept.dtype != bool:
         raise InputError(

@@ -10,15 +10,14 @@ from lutgrid.apply.table_spec import TableSpec
 from lutgrid.arrays import Array, edges, heading
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
-from lutgrid.geometry.cells import PATCH, Cells, Patch, grid_patches, line_patch, within_reach
+from lutgrid.geometry.cells import PATCH, Cells, Patch, Patches
 from lutgrid.geometry.grid import UNITS_HINT, Grid
-from lutgrid.geometry.points import Points
 from lutgrid.geometry.section import Section
 from lutgrid.limits import check_limit
 from lutgrid.planner.basins import basin_rows
 from lutgrid.planner.levels import between_sweeps
 from lutgrid.planner.mask import masked
-from lutgrid.planner.polar import Polar
+from lutgrid.planner.polar import ground_reach, planes_of
 from lutgrid.planner.request import Request
 from lutgrid.planner.rows import normalised, row_sums, scattered
 from lutgrid.planner.space import Space
@@ -37,38 +36,33 @@ class Planner:
     def __init__(
         self, request: Request, geometry: ScanGeometry, threads: int, progress: Progress | None
     ) -> None:
-        self.request, self.geometry, self.threads, self.progress = (
-            request,
-            geometry,
-            threads,
-            progress,
-        )
+        self.request, self.geometry, self.threads = request, geometry, threads
+        self.progress, self._pseudo = progress, request.planning.pseudo
         target, ppi = request.target, geometry.lattices[0].mode == "ppi"
-        self.planes = [Polar.of(each, geometry.beam if ppi else None) for each in geometry.lattices]
-        self._reach = max(plane.bounds[-1] for plane in self.planes)
-        self._patches: list[Callable[[], Patch]] = []
+        self.planes, self._reach = planes_of(geometry), ground_reach(geometry)
         if isinstance(target, Grid):
-            target = self._lay_out(target)
-        elif not isinstance(target, Basins) and not request.along_rhi:
-            self._patches = [partial(line_patch, target, geometry.site)]
+            target, self._patches = self._lay_out(target)
+        else:
+            self._patches = target.patches(geometry.site, self._reach)
         self.spec = TableSpec(
             geometry=geometry,
             target=target,
             heights=request.heights,
             method=request.method.name,
             options=asdict(request.method),
-            staged=request.fixed_altitude and ppi and not request.method.solid,
-            pseudo=request.pseudo,
+            staged=request.has_heights and ppi and not request.method.solid,
+            pseudo=self._pseudo,
+            in_order=geometry.in_order,
         )
         self._rows = self._weights = 0
 
-    def _lay_out(self, grid: Grid) -> Grid:
+    def _lay_out(self, grid: Grid) -> tuple[Grid, Patches]:
         site, reach = self.geometry.site, self._reach
-        if any(span.start >= span.stop for span in within_reach(grid, site, reach)):
+        if any(span.start >= span.stop for span in grid.within_reach(site, reach)):
             raise self._out_of_reach()
         mask, crop = masked(grid, site, reach, self.request.mask, self.request.crop)
-        self._patches = list(grid_patches(grid, site, reach, mask=mask, crop=crop))
-        return grid.part(*crop) if self.request.crop else grid
+        kept = grid.part(*crop) if self.request.crop else grid
+        return kept, grid.patches(site, reach, mask, crop)
 
     def _out_of_reach(self) -> InputError:
         levels = " Heights are metres above sea level." if self.request.heights else ""
@@ -87,10 +81,10 @@ class Planner:
             beams = np.full((len(self.planes), self.spec.cells), np.nan, np.float32)
             yield self._noting_heights(self._run(self._on_sweeps()), beams.reshape(-1))
             yield self._run(self._between_sweeps(beams))
-        elif isinstance(target, Section) and self.request.along_rhi:
+        elif isinstance(target, Section) and target.along_rhi:
             yield self._run(self._on_rhi(target))
         else:
-            yield self._run(self._in_volume() if self.request.fixed_altitude else self._on_sweeps())
+            yield self._run(self._in_volume() if self.request.has_heights else self._on_sweeps())
 
     def _run(self, tasks: Iterable[Task]) -> Iterator[Rows]:
         return self._counted(map_ordered(lambda task: task(), tasks, self.threads))
@@ -104,14 +98,14 @@ class Planner:
             if self.progress is not None:
                 self.progress(self._rows, total)
             yield part
-        if before == self._weights and isinstance(self.request.target, Grid):
+        if before == self._weights and len(self.spec.target.shape) == 2:
             raise self._out_of_reach()
 
     def _levels(self) -> Iterator[Array]:
         """For each level, every cell's height above the antenna."""
         target, altitude = self.request.target, self.geometry.site.altitude
-        if isinstance(target, Points) and target.altitude is not None:
-            yield target.altitude - altitude
+        if target.own_heights is not None:
+            yield target.own_heights - altitude
         for height in self.request.heights or ():
             yield np.broadcast_to(height - altitude, self.spec.cells)
 
@@ -148,7 +142,7 @@ class Planner:
         return self._on_plane(0, (partial(patch, *level) for level in levels))
 
     def _in_volume(self) -> Iterator[Task]:
-        space = Space(self.geometry, self.request.pseudo)
+        space = Space(self.geometry, self._pseudo)
         rows = self.request.method.in_volume(space)
 
         def task(make: Callable[[], Patch], level: Array) -> Rows:
@@ -170,7 +164,7 @@ class Planner:
 
     def _between_sweeps(self, beams: Array) -> Iterator[Task]:
         def task(level: Array, span: slice) -> Rows:
-            return normalised(between_sweeps(beams, span, level[span], self.request.pseudo))
+            return normalised(between_sweeps(beams, span, level[span], self._pseudo))
 
         cells = self.spec.cells
         spans = [slice(first, min(first + PATCH, cells)) for first in range(0, cells, PATCH)]

@@ -8,6 +8,7 @@ import numpy as np
 from lutgrid.arrays import Array, edges, heading
 from lutgrid.geometry.beam import Beam
 from lutgrid.scan.lattice import Lattice
+from lutgrid.scan.scan_geometry import ScanGeometry
 
 
 @dataclass(frozen=True)
@@ -89,3 +90,14 @@ class Polar:
         rays, gates = np.divmod(columns, self.radii.size)
         headings = heading(self.first + self.step * np.arange(self.count))
         return np.asarray(self.radii[gates] * headings[rays])
+
+
+def planes_of(geometry: ScanGeometry) -> list[Polar]:
+    """Each sweep on the ground; an RHI in its own plane."""
+    beam = geometry.beam if geometry.lattices[0].mode == "ppi" else None
+    return [Polar.of(lattice, beam) for lattice in geometry.lattices]
+
+
+def ground_reach(geometry: ScanGeometry) -> float:
+    """The distance to the far edge of the farthest gate."""
+    return float(max(plane.bounds[-1] for plane in planes_of(geometry)))

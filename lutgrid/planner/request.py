@@ -9,121 +9,87 @@ from typing import Any
 
 import numpy as np
 
-from lutgrid.apply.table_spec import Target
 from lutgrid.errors import InputError
-from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.beam import Beam
 from lutgrid.geometry.grid import Grid
-from lutgrid.geometry.points import Points
-from lutgrid.geometry.section import Section
+from lutgrid.geometry.target import Target
 from lutgrid.limits import check_limit
+from lutgrid.planner.mask import masked
+from lutgrid.planner.methods import as_method
 from lutgrid.planner.methods.base import Method
+from lutgrid.planner.polar import ground_reach
 from lutgrid.scan.lattice import Lattice
 from lutgrid.scan.scan_geometry import ScanGeometry, require_scan
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume, best_cut
-from lutgrid.table.checksum import digest
+from lutgrid.spec.option import enforce
+from lutgrid.spec.planning import PlanningOptions
 from lutgrid.version import __version__
+from lutgrid.weights.checksum import digest
 
 # A sweep this steep covers no ground.
 STEEPEST = 85.0
 
 
-def as_heights(heights: Any) -> tuple[float, ...] | None:
-    """Checked levels, in metres above sea level."""
-    if heights is None:
-        return None
-    try:
-        levels = np.array(heights, float).ravel()
-    except (TypeError, ValueError):
-        levels = np.zeros(0)
-    if not levels.size or not np.isfinite(levels).all() or (np.diff(levels) <= 0).any():
-        raise InputError(
-            f"The heights are {heights!r}, but must be metres above sea level, in rising order."
-        )
-    return tuple(levels.tolist())
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Request:
-    """The arguments of :func:`lutgrid.plan`, which describes them."""
+    """A target with its ``mask`` (polygons, or booleans) and ``crop``, and how to plan for it."""
 
     target: Target
-    method: Method
-    sweep: int | None = None
-    heights: tuple[float, ...] | None = None
-    pseudo: bool = False
+    planning: PlanningOptions
     mask: Any = None
     crop: bool = False
-    beam: Beam = Beam()
-    rays: int | None = None
-    gate_step: int = 1
 
     def __post_init__(self) -> None:
-        target = self.target
-        if not isinstance(target, Target):
-            raise InputError(
-                f"The target is a {type(target).__name__}, but must be a lutgrid Grid, Points, "
-                "Section or Basins. lutgrid.read_basins takes polygons and their files."
-            )
-        for name, least in (("rays", 4), ("gate_step", 1)):
-            value = getattr(self, name)
-            if value is not None and (not isinstance(value, int) or value < least):
-                raise InputError(f"{name} is {value!r}, but must be a whole number from {least}.")
-        check_limit("rays", self.rays or 0, "The lattice")
-        check_limit("cells", len(self.heights or [0]) * math.prod(target.shape), "The target")
-        has_altitude = isinstance(target, Points) and target.altitude is not None
-        rules = (
-            (isinstance(target, Section) and not self.heights, "A section needs heights."),
-            (self.heights and has_altitude, "Points with altitudes take no heights."),
-            (self.heights and isinstance(target, Basins), "Catchments take a sweep, not heights."),
-            (
-                self.fixed_altitude and self.sweep is not None and not self.along_rhi,
-                "A volume uses every sweep. Give a sweep or heights, not both.",
-            ),
-            (self.pseudo and not self.fixed_altitude, "A pseudo-CAPPI needs heights."),
-            (
-                (self.crop or self.mask is not None) and not isinstance(target, Grid),
-                "A mask or a crop needs a grid as the target.",
-            ),
-            (
-                isinstance(target, Basins) and self.method.name != "area",
-                "Catchments are weighed by their overlap with gates: the method must be area.",
-            ),
+        target, planning, heights = self.target, self.planning, self.planning.heights
+        check_limit("cells", len(heights or [0]) * math.prod(target.shape), "The target")
+        refusal = target.refusal(bool(heights), self.method.name)
+        swept = self.whole_volume and planning.sweep is not None
+        cut_down = self.crop or self.mask is not None
+        enforce(
+            [
+                (refusal, refusal or ""),
+                (swept, "A volume uses every sweep. Give a sweep or heights, not both."),
+                (planning.pseudo and not self.has_heights, "A pseudo-CAPPI needs heights."),
+                (cut_down and not isinstance(target, Grid), "A mask or a crop needs a grid."),
+            ]
         )
-        for broken, rule in rules:
-            if broken:
-                raise InputError(rule)
+
+    @cached_property
+    def method(self) -> Method:
+        """The method, with its options."""
+        return as_method(self.planning.method or self.target.usual_method, self.planning.options)
 
     @property
-    def fixed_altitude(self) -> bool:
-        """Whether rows have heights."""
-        target = self.target
-        return bool(self.heights) or (isinstance(target, Points) and target.altitude is not None)
+    def heights(self) -> tuple[float, ...] | None:
+        """The levels, if there are any."""
+        return self.planning.heights or None
 
     @property
-    def along_rhi(self) -> bool:
-        """Whether the target is the plane of one RHI."""
-        return isinstance(self.target, Section) and self.target.length is not None
+    def has_heights(self) -> bool:
+        """Whether rows have heights, so that the table holds for one altitude of the radar."""
+        return bool(self.heights) or self.target.own_heights is not None
+
+    @property
+    def whole_volume(self) -> bool:
+        """Whether the table reads every sweep."""
+        return self.has_heights and not self.target.along_rhi
 
     @property
     def fixed_site(self) -> bool:
         """Whether the table will hold for one position of the radar alone."""
-        if isinstance(self.target, Grid):
-            return self.target.crs is not None or isinstance(self.mask, Basins)
-        return not self.along_rhi
+        return self.target.on_earth or isinstance(self.mask, Target)
 
     @cached_property
     def _digest(self) -> str:
-        mask = self.mask.describe() if isinstance(self.mask, Basins) else self.mask
+        mask = self.mask.describe() if isinstance(self.mask, Target) else self.mask
         if mask is not None and not isinstance(mask, dict):
-            mask = [
-                np.shape(mask),
-                hashlib.sha256(np.packbits(np.asarray(mask, bool)).data).hexdigest(),
-            ]
-        method = [self.method.name, asdict(self.method)]
-        rest = [self.heights, self.pseudo, self.crop, asdict(self.beam), self.rays, self.gate_step]
-        return digest([__version__, self.target.describe(), method, mask, *rest])
+            bits = np.packbits(np.asarray(mask, bool))
+            mask = [np.shape(mask), hashlib.sha256(bits.data).hexdigest()]
+        # The geometry tells the sweep, and a method's options count however they were given.
+        settled = {"sweep": None, "method": self.method.name, "options": asdict(self.method)}
+        planning = self.planning.given() | settled
+        return digest([__version__, self.target.describe(), planning, mask, self.crop])
 
     def key(self, geometry: ScanGeometry) -> str:
         """What the cache files the table under. Sources that differ by jitter share a key."""
@@ -136,32 +102,64 @@ class Request:
         require_scan(scan)
         if self.fixed_site:
             scan.site.require_known()
-        whole = self.fixed_altitude and not self.along_rhi
+        planning, whole = self.planning, self.whole_volume
         name = scan.field_names(field)[0] if field else scan.reflectivity
         measured = whole and self.method.name == "nearest"
-        lattices = []
+        lattices, step = [], planning.gate_step
         for cuts in self._volume_cuts(scan) if whole else [self._sweep_cuts(scan, name)]:
-            wanted = None if self.sweep is None or len(cuts) == 1 else scan.sweep(self.sweep)
-            sweep, number = best_cut(cuts, name, wanted) or cuts[0], None
-            if wanted is not None:
-                number = cuts.index(wanted)
-            if sweep.range[:: self.gate_step].size < 2:
-                raise InputError(f"gate_step {self.gate_step} leaves under two gates. Lower it.")
-            lattice = Lattice.of(sweep, self.rays, self.gate_step, measured)
-            lattices.append(replace(lattice, cut=number))
+            chosen = planning.sweep if len(cuts) > 1 else None
+            wanted = None if chosen is None else scan.sweep(chosen)
+            sweep = best_cut(cuts, name, wanted) or cuts[0]
+            if sweep.range[::step].size < 2:
+                raise InputError(f"gate_step {step} leaves under two gates. Lower it.")
+            lattice = Lattice.of(sweep, planning.rays, step, measured)
+            lattices.append(replace(lattice, cut=cuts.index(wanted) if wanted else None))
         return ScanGeometry(
             site=scan.site,
-            beam=self.beam,
+            beam=Beam(factor=planning.earth_factor, flat=planning.flat_earth),
             lattices=tuple(lattices),
             fixed_site=self.fixed_site,
-            fixed_altitude=self.fixed_altitude,
-            any_rays=self.rays is not None,
-            gate_step=self.gate_step,
+            fixed_altitude=self.has_heights,
+            any_rays=planning.rays is not None,
+            gate_step=step,
         )
 
+    def for_fields(
+        self, scan: Volume, names: Sequence[str]
+    ) -> list[tuple["Request", ScanGeometry, list[str]]]:
+        """Each table that some fields need, with those fields. All get one and the same grid."""
+        if all(len(cuts) == 1 for cuts in scan.cuts) and (self.whole_volume or len(names) == 1):
+            return [(self, self.geometry(scan, names[0]), list(names))]
+        found: dict[ScanGeometry, list[str]] = {}
+        for name in names:
+            own = self.geometry(scan, name)
+            found.setdefault(next((each for each in found if each.serves(own)), own), []).append(
+                name
+            )
+        request = self.cropped(list(found)) if self.crop and len(found) > 1 else self
+        return [(request, geometry, own) for geometry, own in found.items()]
+
+    def cropped(self, geometries: Sequence[ScanGeometry]) -> "Request":
+        """This request with its crop made: to the mask, or to the range of all these."""
+        grid = self.target
+        assert isinstance(grid, Grid)
+        crops = [
+            masked(grid, each.site, ground_reach(each), self.mask, True) for each in geometries
+        ]
+        windows = [crop for _, crop in crops if all(span.start < span.stop for span in crop)]
+        if not windows:
+            return self
+        rows, columns = (
+            slice(min(span.start for span in spans), max(span.stop for span in spans))
+            for spans in zip(*windows, strict=True)
+        )
+        mask = self.mask if isinstance(self.mask, Target) else crops[0][0]
+        return replace(self, target=grid.part(rows, columns), mask=mask, crop=False)
+
     def _sweep_cuts(self, scan: Volume, name: str) -> Sequence[Sweep]:
-        mode = "rhi" if self.along_rhi else "ppi"
-        sweep = scan.lowest(mode, name) if self.sweep is None else scan.sweep(self.sweep)
+        mode = "rhi" if self.target.along_rhi else "ppi"
+        number = self.planning.sweep
+        sweep = scan.lowest(mode, name) if number is None else scan.sweep(number)
         if sweep.mode != mode:
             raise InputError(
                 "The sweep is an RHI, which has no map. Grid it to a section (give no target "
@@ -180,7 +178,7 @@ class Request:
         mode = scan.sweeps[0].mode
         found = [cuts for cuts in scan.cuts if cuts[0].mode == mode]
         found = [cuts for cuts in found if mode == "rhi" or abs(cuts[0].fixed_angle) <= STEEPEST]
-        if len(found) < 2 and not (found and self.pseudo and mode == "ppi"):
+        if len(found) < 2 and not (found and self.planning.pseudo and mode == "ppi"):
             raise InputError(
                 f"Heights lie between sweeps, but the scan has {len(found)} usable {mode.upper()} "
                 "angle. Give a volume, or grid the sweep itself with no heights."

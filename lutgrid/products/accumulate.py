@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.results import same_places
-from lutgrid.apply.template import TIME, lasting, time_of
+from lutgrid.apply.results import lasting, same_places, time_of
+from lutgrid.apply.template import TIME
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, warn
+from lutgrid.spec.time import MAX_GAP
 from lutgrid.times import EPOCH, Duration, as_duration, as_interval, floored
 
-MAX_GAP = "20min"
 # Intervals in a gap past which they get no rows, as when one scan is dated 1970.
 _MOST_EMPTY = 2000
 _SECOND = np.timedelta64(1, "s")
@@ -70,7 +70,7 @@ class _Interval:
                 name: (rate.dims, values.astype(np.float32), attrs | shared)
                 for name, (values, attrs) in parts.items()
             },
-            like.coords,
+            like.coords.to_dataset().copy(deep=True).coords,
             lasting(like.attrs) | {"product": "depth"},
         ).assign_coords(
             time=((), bounds[1], TIME | {"bounds": "time_bounds"}), time_bounds=("bounds", bounds)
@@ -84,6 +84,13 @@ def accumulate(
 
     The rate is linear in time between scans, and a repeated time counts once. A gap longer than
     ``max_gap`` adds no rain and lowers ``time_coverage``. Memory does not grow with the series.
+
+    Depths are millimetres.
+
+    >>> scans = [make_scan({"DBZH": 40}, time=f"2024-06-01T12:{m:02}") for m in (0, 15)]
+    >>> rates = [lutgrid.grid(each, basins, zr=(100, 2)) for each in scans]
+    >>> next(lutgrid.accumulate(rates, "15min"))["depth"].round(2).item()
+    2.5
     """
     length, longest = as_interval("The interval", interval), as_duration("max_gap", max_gap)
     current, last, before = None, EPOCH, np.zeros(0)

@@ -1,21 +1,18 @@
 """Products of the column of sweeps above each cell: maximum, echo top and VIL."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.choices import Options
 from lutgrid.apply.dataset import appliers, field_attributes, provenance
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, require_choice
 from lutgrid.scan.volume import Volume
+from lutgrid.spec.product import ProductSpec
+from lutgrid.spec.values import TOP_THRESHOLD, ColumnProduct
 from lutgrid.table.table import Table
-
-COLUMN_PRODUCTS = ("max", "echo-top", "vil")
-TOP_THRESHOLD = 18.0
 
 
 def _layers(values: Array, heights: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
@@ -45,46 +42,40 @@ def _vil(dbz: Array, heights: Array, floor: float) -> Array:
     return np.where((~np.isnan(dbz)).sum(axis=0) > 1, total, np.float32(np.nan))
 
 
-@dataclass(frozen=True)
-class Column:
-    """A column product by name. ``threshold`` is the dBZ of the echo top."""
-
-    name: str
-    threshold: float = TOP_THRESHOLD
-
-    def __post_init__(self) -> None:
-        require_choice("column product", self.name, COLUMN_PRODUCTS)
-
-    def make(self, table: Table, scan: Volume, options: Options) -> xr.Dataset:
-        """The product of each wanted field."""
-        spec = table.spec
-        if not spec.staged:
-            raise InputError(
-                f"{self.name} needs a volume table that works sweep by sweep. Plan one with "
-                "heights, by the method window, bilinear, area or quality."
+def column_dataset(
+    table: Table, scan: Volume, asked: ProductSpec, threads: int | None
+) -> xr.Dataset:
+    """The column product of each wanted field."""
+    spec, product, threshold = table.spec, asked.values.product, asked.values.top_threshold
+    if not spec.staged:
+        raise InputError(
+            f"{product} needs a volume table that works sweep by sweep. Plan one with heights, by "
+            "the method window, bilinear, area or quality."
+        )
+    found = appliers(table, scan, asked, threads)
+    heights = table.diagnostics.sweep_height.reshape(-1, spec.cells) + np.float32(
+        scan.site.altitude
+    )
+    attrs, variables = provenance(found[0].matched) | {"product": product}, {}
+    for applier in found:
+        values, own, name = applier.sweep_values(), field_attributes(applier), applier.matched.label
+        if product == "max":
+            result = np.fmax.reduce(values, axis=0)
+        elif own["units"] != "dBZ" or len(found) > 1:
+            raise InputError(f"{product} takes one reflectivity, not {applier.matched.name}.")
+        elif product == "echo-top":
+            threshold = attrs["product_parameter"] = (
+                TOP_THRESHOLD if threshold is None else threshold
             )
-        found = appliers(table, scan, options)
-        shape = len(spec.geometry.lattices), spec.cells
-        heights = table.diagnostics.sweep_height.reshape(shape) + np.float32(scan.site.altitude)
-        attrs, variables = provenance(found[0]) | {"product": self.name}, {}
-        for applier in found:
-            values, own = applier.sweep_values(), field_attributes(applier)
-            name = applier.label
-            if self.name == "max":
-                result = np.fmax.reduce(values, axis=0)
-            elif own["units"] != "dBZ" or len(found) > 1:
-                raise InputError(f"{self.name} takes one reflectivity, not {applier.name}.")
-            elif self.name == "echo-top":
-                name, result = "HGHT", _echo_top(values, heights, self.threshold)
-                own = _renamed(own, f"top of {self.threshold:g} dBZ above sea level", "m")
-                attrs["product_parameter"] = float(self.threshold)
-            else:
-                name, result = "VIL", _vil(values, heights, own["undetect"])
-                own = _renamed(own, "vertically integrated liquid", "kg m-2")
-                span = [np.nanmin(heights), np.nanmax(heights)]
-                attrs["product_parameter"] = np.round(span).astype(float).tolist()
-            variables[name] = result.reshape(spec.target.shape), own
-        return table.frame(scan.site, levels=False).dataset(scan.time, variables, attrs, scan.paths)
+            name, result = "HGHT", _echo_top(values, heights, threshold)
+            own = _renamed(own, f"top of {threshold:g} dBZ above sea level", "m")
+        else:
+            name, result = "VIL", _vil(values, heights, own["undetect"])
+            own = _renamed(own, "vertically integrated liquid", "kg m-2")
+            span = [np.nanmin(heights), np.nanmax(heights)]
+            attrs["product_parameter"] = np.round(span).astype(float).tolist()
+        variables[name] = result.reshape(spec.target.shape), own
+    return table.template(scan.site, levels=False).dataset(scan.time, variables, attrs, scan.paths)
 
 
 def _renamed(attrs: dict[str, Any], meaning: str, units: str) -> dict[str, Any]:
@@ -100,7 +91,7 @@ def _renamed(attrs: dict[str, Any], meaning: str, units: str) -> dict[str, Any]:
 def column(
     table: Table,
     scan: Volume,
-    product: str,
+    product: ColumnProduct,
     *,
     field: str | None = None,
     threshold: float = TOP_THRESHOLD,
@@ -110,5 +101,12 @@ def column(
 
     They come from the sweeps themselves, whatever the table's levels. ``threshold`` is the dBZ of
     the echo top, and ``exclude`` is as for :meth:`Table.apply`.
+
+    >>> table = lutgrid.plan(scan, lutgrid.Grid.around(scan, resolution=4000), heights=[2000])
+    >>> lutgrid.column(table, scan, "echo-top")["HGHT"].units
+    'm'
     """
-    return Column(product, threshold).make(table, scan, Options(fields=field, exclude=exclude))
+    require_choice("column product", product, get_args(ColumnProduct))
+    top = threshold if product == "echo-top" else None
+    asked = ProductSpec.of(product=product, fields=field, top_threshold=top, exclude=exclude)
+    return column_dataset(table, scan, asked, None)

@@ -1,21 +1,21 @@
 """Scans to results, finding or planning the table that each one needs."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import xarray as xr
 
-from lutgrid.apply.choices import Options
+from lutgrid.apply.choices import wanted_fields
 from lutgrid.apply.dataset import to_dataset
-from lutgrid.atomic import PathLike
-from lutgrid.planner.plan import table_for
-from lutgrid.planner.planner import Progress
+from lutgrid.planner.plan import Runtime, table_for
 from lutgrid.planner.request import Request
-from lutgrid.products.column import Column
+from lutgrid.products.column import column_dataset
 from lutgrid.scan.volume import Volume
+from lutgrid.spec.product import ProductSpec
 from lutgrid.table.table import Table
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Gridder:
     """``plan`` is a table, or the request from which to plan one for each geometry.
 
@@ -23,47 +23,43 @@ class Gridder:
     """
 
     plan: Request | Table
-    options: Options
-    column: Column | None = None
-    cache: PathLike | bool = True
-    progress: Progress | None = None
+    spec: ProductSpec
+    runtime: Runtime
     pinned: list[Table] = field(default_factory=list)
-
-    def table(self, scan: Volume, name: str) -> Table:
-        """The table for one field of a scan."""
-        if isinstance(self.plan, Table):
-            return self.plan
-        geometry = self.plan.geometry(scan, name)
-        for table in self.pinned:
-            if table.spec.geometry.serves(geometry):
-                return table
-        return table_for(self.plan, geometry, self.cache, self.options.threads, self.progress)
 
     def tables(self, scan: Volume) -> dict[Table, list[str]]:
         """The fields that each table serves. There are several only where split cuts differ."""
-        names, tables = self.options.names(scan), dict[Table, list[str]]()
-        if all(len(cuts) == 1 for cuts in scan.cuts):
-            return {self.table(scan, names[0]): names}
-        for name in names:
-            tables.setdefault(self.table(scan, name), []).append(name)
+        names, tables = wanted_fields(self.spec, scan), dict[Table, list[str]]()
+        if isinstance(self.plan, Table):
+            return {self.plan: names}
+        for request, geometry, own in self.plan.for_fields(scan, names):
+            # A grid that is cropped for several tables at once is not that of any pinned one.
+            usable = self.pinned if request is self.plan else ()
+            table = next((each for each in usable if each.spec.geometry.serves(geometry)), None)
+            tables.setdefault(table or table_for(request, geometry, self.runtime), []).extend(own)
         return tables
 
-    def apply(self, scan: Volume, tables: dict[Table, list[str]]) -> xr.Dataset:
-        """The result of a scan by its tables."""
-        results = []
+    def pin(self, scan: Volume) -> None:
+        """Keep a scan's tables."""
+        tables = self.tables(scan)
+        if isinstance(self.plan, Request) and not (self.plan.crop and len(tables) > 1):
+            self.pinned.extend(table for table in tables if table not in self.pinned)
+
+    def results(self, scan: Volume) -> Iterator[tuple[Table, xr.Dataset]]:
+        """Each of a scan's tables, with the result of the fields that it serves."""
+        tables, make = (
+            self.tables(scan),
+            column_dataset if self.spec.values.is_column else to_dataset,
+        )
         for table, names in tables.items():
-            options = replace(self.options, fields=names)
-            if self.column is not None:
-                results.append(self.column.make(table, scan, options))
-            else:
-                results.append(to_dataset(table, scan, options))
-        result = results[0]
-        for other in results[1:]:
+            spec = self.spec.but(fields=names) if len(tables) > 1 else self.spec
+            yield table, make(table, scan, spec, self.runtime.threads)
+
+    def __call__(self, scan: Volume) -> xr.Dataset:
+        result, *others = (each for _, each in self.results(scan))
+        for other in others:
             for label, variable in other.data_vars.items():
                 owner = variable.attrs.get("describes")
                 if label not in result or owner:
                     result[f"{owner}_{label}" if label in result else label] = variable
         return result
-
-    def __call__(self, scan: Volume) -> xr.Dataset:
-        return self.apply(scan, self.tables(scan))

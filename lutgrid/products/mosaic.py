@@ -1,6 +1,6 @@
 """Several radars on one grid or one set of catchments, each through its own table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,124 +8,145 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.apply.template import DatasetTemplate, Variables
-from lutgrid.arrays import Array, in_seconds
-from lutgrid.errors import InputError, MismatchError, ReadError, require_choice, warn
+from lutgrid.arrays import Array
+from lutgrid.corrections.gates import record
+from lutgrid.errors import InputError, MismatchError, ReadError, warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.pieces import Pieces
-from lutgrid.products.rules import RULES, Share, claim, combine
-from lutgrid.scan.radar_names import RadarNames
+from lutgrid.products.rules import Share, claim, combine
+from lutgrid.scan.kinds import best_reflectivity
 from lutgrid.scan.volume import Volume
 from lutgrid.table.table import Table
 
-MAX_AGE = "10min"
-_SHARED = ("Conventions", "history", "method", "method_options", "beam", "product", "min_measured")
+# The attributes of the first radar's result that hold for the mosaic too.
+_SHARED = "Conventions history method method_options beam product product_parameter min_measured"
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Layer:
+    """One field of one radar, in the result of the table that served it."""
+
     scan: Volume
     table: Table
     result: xr.Dataset
+    name: str
+
+    @property
+    def attrs(self) -> dict[Any, Any]:
+        return self.result.variables[self.name].attrs
+
+    @property
+    def meaning(self) -> tuple[str, ...]:
+        """What must be alike in the fields that a mosaic joins."""
+        quantity = self.scan.quantities.get(self.name, "") if self.attrs["kind"] != "rain" else ""
+        return quantity, self.attrs["kind"], self.attrs["units"]
+
+
+# Each radar's layers, by their names in the mosaic.
+_Radars = list[dict[str, _Layer]]
 
 
 class Mosaic:
-    """Makes mosaics by one rule. ``expected`` names radars whose absence is to be reported."""
+    """Makes mosaics by one rule. The ``expected`` radars keep their numbers, and are missed."""
 
-    def __init__(
-        self, gridder: Gridder, rule: str, max_age: np.timedelta64, expected: Sequence[str] = ()
-    ) -> None:
-        require_choice("mosaic rule", rule, RULES)
-        request, options = gridder.plan, gridder.options
+    def __init__(self, gridder: Gridder, expected: Sequence[str] = ()) -> None:
+        request, spec = gridder.plan, gridder.spec
         if (
             not isinstance(request, Request)
-            or not request.fixed_site
-            or request.target.kind not in ("grid", "basins")
+            or not isinstance(request.target, Grid | Basins)
+            or not request.target.on_earth
         ):
             raise InputError(
                 "A mosaic needs catchments or a grid with a CRS, and plans its own tables."
             )
-        self.rule, self.max_age, self.expected = rule, max_age, tuple(expected)
+        self.rule, self.expected = spec.mosaic.mosaic or "nearest", tuple(expected)
         self.target, self.pieces = request.target, None
-        self.heights = None if gridder.column else request.heights
-        self._least = options.min_measured
-        self._frame = DatasetTemplate(self.target, self.heights, None)
-        if rule == "quality":
-            options = replace(options, quality=options.quality or True)
+        self.heights = None if spec.values.is_column else request.heights
+        self._least, self._named = spec.values.min_measured, bool(spec.values.fields)
+        self._template = DatasetTemplate(self.target, self.heights, None)
+        if self.rule == "quality":
+            spec = spec.but(quality=spec.gates.quality or True)
         if isinstance(self.target, Basins):
             self.pieces = Pieces.of(self.target)
-            request = replace(request, target=self.pieces.pieces)
-            options = replace(options, min_measured=None)
+            request, spec = replace(request, target=self.pieces.pieces), spec.but(min_measured=None)
         else:
             request = replace(request, crop=True)
-        self.gridder = replace(gridder, plan=request, options=options)
+        self.gridder = replace(gridder, plan=request, spec=spec)
 
-    def _current(
-        self, scans: Sequence[Volume], time: np.datetime64
-    ) -> tuple[list[Volume], list[str]]:
-        """Each radar's scan that is nearest the time, by radar name, and what is left out."""
-        roster, nearest = RadarNames(), dict[str, Volume]()
-        scans = sorted(scans, key=lambda scan: (scan.site.longitude, scan.site.latitude))
-        scans = [replace(scan, radar=roster.label(scan.radar, scan.site)) for scan in scans]
-        for scan in sorted(scans, key=lambda scan: (abs(scan.time - time), scan.time)):
-            nearest.setdefault(scan.radar, scan)
-        kept, there = [], {scan.radar for scan in scans}
-        left = [f"{name} is missing" for name in self.expected if name not in there]
-        for _, scan in sorted(nearest.items()):
-            if abs(scan.time - time) <= self.max_age:
-                kept.append(scan)
-            else:
-                left.append(f"{scan.radar} is stale: its scan is of {scan.time}")
-        return kept, left
-
-    def _parts(self, scans: Sequence[Volume], left: list[str]) -> list[_Part]:
-        parts = []
-        for scan in scans:
+    def _layers(self, scans: Sequence[Volume], left: list[str]) -> _Radars:
+        radars: _Radars = []
+        for scan in sorted(scans, key=lambda scan: scan.radar):
             try:
-                tables = self.gridder.tables(scan)
-                parts.append(_Part(scan, next(iter(tables)), self.gridder.apply(scan, tables)))
+                results = list(self.gridder.results(scan))
             except (InputError, MismatchError, ReadError) as error:
                 left.append(f"{scan.radar} cannot be used: {str(error).rstrip('.')}")
-        return parts
+                continue
+            layers = {
+                str(name): _Layer(scan, table, result, str(name))
+                for table, result in results
+                for name, variable in result.data_vars.items()
+                if "kind" in variable.attrs
+            }
+            radars.append(layers)
+        return radars
 
-    def _window(self, part: _Part) -> tuple[Any, ...]:
-        own, whole = part.table.target, self.target
+    def _joined(self, radars: _Radars, left: list[str]) -> _Radars:
+        """The radars whose fields mean the same, with those under one set of names.
+
+        With no field named, each radar gives its best one, and reflectivities join whatever their
+        names. Any other field joins only those of its own name.
+        """
+        firsts = [next(iter(own.values())) for own in radars]
+        best = best_reflectivity({each.name: each.meaning[0] for each in firsts})
+        if best and not self._named:
+            labels = [best if each.meaning[0] == "reflectivity" else each.name for each in firsts]
+            radars = [{label: each} for label, each in zip(labels, firsts, strict=True)]
+        holds = [{name: each.meaning for name, each in own.items()} for own in radars]
+        usual = max(holds, key=lambda own: (best in own, holds.count(own)))
+        for own, first in zip(holds, firsts, strict=True):
+            if own != usual:
+                has, wanted = (
+                    ", ".join(f"{name} ({' '.join(what[1:])})" for name, what in each.items())
+                    for each in (own, usual)
+                )
+                left.append(f"{first.scan.radar} has {has}, and the mosaic is of {wanted}")
+        return [own for own, meaning in zip(radars, holds, strict=True) if meaning == usual]
+
+    def _window(self, layer: _Layer) -> tuple[Any, ...]:
+        own, whole = layer.table.target, self.target
         if not (isinstance(own, Grid) and isinstance(whole, Grid)):
             return (...,)
         top = round((whole.extent[3] - own.extent[3]) / whole.resolution[1])
         left = round((own.extent[0] - whole.extent[0]) / whole.resolution[0])
         return ..., slice(top, top + own.shape[0]), slice(left, left + own.shape[1])
 
-    def _share(self, part: _Part, field: xr.DataArray) -> Share:
-        values, places = field.to_numpy(), part.table.diagnostics
-        layer = values
+    def _share(self, layer: _Layer) -> Share:
+        values, diagnostics = layer.result[layer.name].to_numpy(), layer.table.diagnostics
+        measure = values
         if self.rule in ("nearest", "distance"):
-            layer = places.distance[: values.size]
+            measure = diagnostics.distance.reshape(layer.table.target.shape)
         elif self.rule == "lowest":
-            altitude = np.float32(part.scan.site.altitude)
-            beams = places.sweep_height.reshape(-1, *part.table.target.shape) + altitude
-            layer = np.broadcast_to(np.fmin.reduce(beams, axis=0), values.shape)
+            beams = diagnostics.lowest_beam.reshape(-1, *layer.table.target.shape)
+            measure = (beams if self.heights else beams[0]) + np.float32(layer.scan.site.altitude)
         elif self.rule == "quality":
-            layer = _companion(part.result, str(field.name), "QIND")
-        claims = claim(self.rule, layer.reshape(values.shape))
-        return Share(self._window(part), values, claims, dict(field.attrs))
+            measure = _companion(layer, "QIND")
+        claims = np.broadcast_to(claim(self.rule, measure), values.shape)
+        return Share(self._window(layer), values, claims, dict(layer.attrs))
 
-    def _variables(self, parts: list[_Part]) -> Variables:
-        fields = [
-            [each for each in p.result.data_vars.values() if "kind" in each.attrs] for p in parts
-        ]
+    def _variables(self, radars: _Radars, used: list[str]) -> Variables:
         shape = (*([len(self.heights)] if self.heights else []), *self.target.shape)
         variables: Variables = {}
-        # Expected radars keep their numbers when one is absent, so that a series has one legend.
-        used = [part.scan.radar for part in parts]
         names = sorted({*self.expected, *used})
-        numbers = [names.index(name) for name in used]
-        for same in zip(*fields, strict=True):
-            name, shares = str(same[0].name), list(map(self._share, parts, same))
+        numbers = np.array([*map(names.index, used), np.nan], np.float32)
+        asked = self.gridder.spec.values.fields
+        for name in asked if set(asked) == set(radars[0]) else radars[0]:
+            layers = [own[name] for own in radars]
+            shares = list(map(self._share, layers))
             if self.pieces is not None:
-                return self._gathered(self.pieces, name, shares, parts)
+                return self._gathered(self.pieces, shares, layers)
             values, source, attrs = combine(shares, shape, self.rule)
             label = f"{name}_source_radar" if variables else "source_radar"
             flags = {
@@ -134,16 +155,14 @@ class Mosaic:
                 "flag_values": np.arange(len(names), dtype=np.float32),
                 "flag_meanings": " ".join("_".join(each.split()) for each in names),
             }
-            variables[name] = values, attrs
-            variables[label] = np.array([*numbers, np.nan], np.float32)[source], flags
+            renamed = {"long_name": name} if layers[0].name != name else {}
+            variables |= {name: (values, attrs | renamed), label: (numbers[source], flags)}
         return variables
 
-    def _gathered(
-        self, pieces: Pieces, name: str, shares: list[Share], parts: list[_Part]
-    ) -> Variables:
+    def _gathered(self, pieces: Pieces, shares: list[Share], layers: list[_Layer]) -> Variables:
         if shares[0].attrs["kind"] != "rain":
             raise InputError("Catchments from several radars take rain. Ask for rain=.")
-        seen = np.array([part.result["coverage"] for part in parts])
+        seen = np.array([layer.result["coverage"] for layer in layers])
         best = seen.max(axis=0)
         # A radar that sees only part of a piece gives way to one that sees more of it.
         shares = [
@@ -153,23 +172,29 @@ class Mosaic:
         values, _, attrs = combine(shares, best.shape, self.rule)
         values, coverage = pieces.gather(values, best)
         values[coverage < (self._least or 0)] = np.nan
-        return {name: (values, attrs), "coverage": (coverage, parts[0].result["coverage"].attrs)}
+        own = layers[0].result["coverage"].attrs
+        return {layers[0].name: (values, attrs), "coverage": (coverage, own)}
 
-    def __call__(self, scans: Sequence[Volume], time: np.datetime64 | None = None) -> xr.Dataset:
-        """The mosaic at a time, by default that of the newest scan."""
-        time = max(scan.time for scan in scans) if time is None else in_seconds(time)
-        current, left = self._current(scans, time)
-        parts = self._parts(current, left)
-        if not parts:
+    def __call__(
+        self, scans: Sequence[Volume], time: np.datetime64, left_out: Mapping[str, str]
+    ) -> xr.Dataset:
+        """The mosaic of one scan a radar. ``left_out`` says why other radars have none."""
+        there = {scan.radar for scan in scans}
+        absent = {name: "is missing" for name in self.expected if name not in there} | {**left_out}
+        left = [f"{name} {why}" for name, why in absent.items()]
+        radars = self._layers(scans, left)
+        if not radars:
             raise InputError(f"No radar is left for the mosaic at {time}: {'; '.join(left)}.")
-        first, sites = parts[0].result.attrs, [part.scan.site for part in parts]
-        attrs = {name: first[name] for name in (*_SHARED, "product_parameter") if name in first}
-        attrs |= {
-            "radars": ", ".join(part.scan.radar for part in parts),
+        radars = self._joined(radars, left)
+        firsts = [next(iter(own.values())) for own in radars]
+        first, used = firsts[0].result.attrs, [layer.scan.radar for layer in firsts]
+        attrs = {name: first[name] for name in _SHARED.split() if name in first}
+        attrs |= record(self.gridder.spec.gates) | {
+            "radars": ", ".join(used),
             "mosaic_rule": self.rule,
-            "radar_longitude": [site.longitude for site in sites],
-            "radar_latitude": [site.latitude for site in sites],
-            "fixed_angles": sorted({a for p in parts for a in p.result.attrs["fixed_angles"]}),
+            "radar_longitude": [layer.scan.site.longitude for layer in firsts],
+            "radar_latitude": [layer.scan.site.latitude for layer in firsts],
+            "fixed_angles": sorted({a for p in firsts for a in p.result.attrs["fixed_angles"]}),
         }
         if self._least is not None:
             attrs["min_measured"] = self._least
@@ -177,11 +202,11 @@ class Mosaic:
             attrs["left_out"] = "; ".join(left)
             warn(f"Left out of the mosaic at {time}: {attrs['left_out']}.")
         paths = tuple(path for scan in scans for path in scan.paths)
-        return self._frame.dataset(time, self._variables(parts), attrs, paths)
+        return self._template.dataset(time, self._variables(radars, used), attrs, paths)
 
 
-def _companion(result: xr.Dataset, name: str, short: str) -> Array:
-    for label in (f"{name}_{short}", short):
-        if label in result:
-            return result[label].to_numpy()
+def _companion(layer: _Layer, short: str) -> Array:
+    for label in (f"{layer.name}_{short}", short):
+        if label in layer.result:
+            return layer.result[label].to_numpy()
     raise InputError("Column products carry no quality index. Choose another mosaic rule.")

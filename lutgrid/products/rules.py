@@ -8,9 +8,9 @@ import numpy as np
 
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError
+from lutgrid.scan.field import USUAL_FLOOR
 from lutgrid.weights.scale import Scale
 
-RULES = ("nearest", "lowest", "maximum", "distance", "quality")
 _WEIGHTED = ("distance", "quality")
 
 
@@ -45,7 +45,7 @@ def combine(
     if "undetect" in attrs:
         floor = attrs["undetect"] = min(share.attrs["undetect"] for share in shares)
     blends = rule in _WEIGHTED and attrs["kind"] not in ("class", "folded")
-    scale = Scale(attrs.get("decibel_mean") == "linear", floor)
+    scale = Scale(attrs.get("decibel_mean") == "linear", floor, dry=max(floor or 0, USUAL_FLOOR))
     result, source = np.full(shape, np.nan, np.float32), np.full(shape, -1, np.int16)
     best = np.full(shape, -np.inf, np.float32)
     total, weight = np.zeros((2, *shape) if blends else (2,))

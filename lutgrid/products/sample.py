@@ -9,7 +9,6 @@ import xarray as xr
 from lutgrid.arrays import Array, heading
 from lutgrid.errors import warn
 from lutgrid.geometry.points import Points
-from lutgrid.planner.methods.nearest import Nearest
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.scan.volume import Volume
@@ -40,17 +39,17 @@ def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, A
     for first, lattice, cuts in zip(
         geometry.offsets, geometry.lattices, geometry.match(scan), strict=False
     ):
-        feed, own = (
-            geometry.feed(lattice, cuts, name),
+        matched, own = (
+            geometry.matched(lattice, cuts, name),
             (columns >= first) & (columns < first + lattice.size),
         )
-        if feed is None:
+        if matched is None:
             continue
-        sweep, (ray, gate) = feed.sweep, np.divmod(columns[own] - first, lattice.shape[1])
+        sweep, (ray, gate) = matched.sweep, np.divmod(columns[own] - first, lattice.shape[1])
         gate *= geometry.gate_step
-        there = (gate < sweep.shape[1]) & (feed.rays is None or feed.rays.present[ray])
+        there = (gate < sweep.shape[1]) & (matched.rays is None or matched.rays.present[ray])
         ray, gate, row = (
-            (ray if feed.rays is None else feed.rays.near[ray])[there],
+            (ray if matched.rays is None else matched.rays.near[ray])[there],
             gate[there],
             rows[own][there],
         )
@@ -77,15 +76,15 @@ def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, A
     return found
 
 
-def sample_scan(gridder: Gridder, scan: Volume) -> xr.Dataset:
+def sample_scan(gridder: Gridder, scan: Volume, points: Points) -> xr.Dataset:
     """One scan's values at the gridder's points, and the nearest gate to each."""
-    request, name = gridder.plan, gridder.options.names(scan)[0]
-    assert isinstance(request, Request) and isinstance(request.target, Points)
-    result = gridder(scan)
-    if not isinstance(request.method, Nearest):
-        gridder = replace(gridder, plan=replace(request, method=Nearest()), pinned=[])
-    found = _gates(gridder.table(scan, name), scan, request.target, name)
-    result["radar"] = "point", np.full(len(request.target.ids), scan.radar, object)
+    request, result = gridder.plan, gridder(scan)
+    if isinstance(request, Request) and request.method.name != "nearest":
+        planning = replace(request.planning, method="nearest", options={})
+        gridder = replace(gridder, plan=replace(request, planning=planning), pinned=[])
+    table, names = next(iter(gridder.tables(scan).items()))
+    found = _gates(table, scan, points, names[0])
+    result["radar"] = "point", np.full(points.shape, scan.radar, object)
     for key, (meaning, units) in _COLUMNS.items():
         label = f"gate_{key}" if key in result.variables else key
         result[label] = (

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from lutgrid.errors import InputError
-from lutgrid.planner.plan import plan_into
+from lutgrid.planner.plan import Runtime, plan_into
 from lutgrid.planner.planner import Progress
 from lutgrid.planner.request import Request
 from lutgrid.run.cache_care import damage
-from lutgrid.run.job import Runtime
 from lutgrid.run.recipe import Recipe
 from lutgrid.run.tasks import Outcome
 from lutgrid.run.workers import Workers
@@ -35,21 +34,21 @@ def orders(recipe: Recipe, runtime: Runtime) -> list[Order]:
     for job in recipe.jobs(runtime):
         folder = job.runtime.cache
         cache = Cache(None if isinstance(folder, bool) else folder)
-        for scan in map(job.read, recipe.scans(job.settings)):
-            request, geometries = job.gridder(scan).plan, list[ScanGeometry]()
-            if not isinstance(request, Request):
-                continue
-            for name in job.settings.fields or [""]:
-                geometry = request.geometry(scan, name)
-                if not any(other.serves(geometry) for other in geometries):
-                    geometries.append(geometry)
-            label = f"{job.settings.name} {scan.radar}".strip()
-            found += [Order(label, cache, request, geometry) for geometry in geometries]
+        for scan in map(job.read, recipe.scans(job.spec)):
+            request, label = job.gridder(scan).plan, f"{job.spec.output.name} {scan.radar}".strip()
+            if isinstance(request, Request):
+                tables = request.for_fields(scan, job.spec.values.fields or [""])
+                found += [Order(label, cache, own, geometry) for own, geometry, _ in tables]
     return found
 
 
 def _build(progress: Progress | None, order: Order) -> tuple[str, bool]:
-    make = partial(plan_into, request=order.request, geometry=order.geometry, progress=progress)
+    make = partial(
+        plan_into,
+        request=order.request,
+        geometry=order.geometry,
+        runtime=Runtime(progress=progress),
+    )
     return order.cache.ensure(order.request.key(order.geometry), order.geometry, make)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from lutgrid.io.radar.read import read
 from lutgrid.scan.volume import Volume
-from lutgrid.table.store import VERSION, is_url, load
-from lutgrid.table.table import Table
+from lutgrid.table.store import VERSION, is_url
+from lutgrid.table.table import Table, load
 
 
 def _gates(mode: str, angle: float, rays: int, ranges: Any) -> dict[str, Any]:

@@ -1,13 +1,11 @@
 """A recipe: one TOML file that names radars and the products to make of them."""
 
-import os
-import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -17,13 +15,15 @@ from lutgrid.geometry.site import Site
 from lutgrid.io.output.write import SUFFIXES
 from lutgrid.io.radar.read import read
 from lutgrid.io.text import read_text
-from lutgrid.run.job import Job, Runtime
+from lutgrid.planner.plan import Runtime
+from lutgrid.run.job import Job
 from lutgrid.scan.volume import Volume
-from lutgrid.spec.conversion import filled
-from lutgrid.spec.product import PATHS, Settings
+from lutgrid.spec.conversion import converted
+from lutgrid.spec.product import OPTIONS, ProductSpec
 from lutgrid.table.store import is_url
 from lutgrid.testing.radar import make_scan
 
+T = TypeVar("T")
 VERSION = 1
 
 
@@ -33,18 +33,20 @@ class Radar:
 
     name: str = ""
     sample: str | None = None
-    site: list[float] | None = None
-    elevations: list[float] | None = None
-    rays: list[int] | None = None
-    gates: list[int] | None = None
-    gate_length: list[float] | None = None
-    first_gate: list[float] | None = None
+    site: tuple[float, ...] | None = None
+    elevations: tuple[float, ...] | None = None
+    rays: tuple[int, ...] | None = None
+    gates: tuple[int, ...] | None = None
+    gate_length: tuple[float, ...] | None = None
+    first_gate: tuple[float, ...] | None = None
     first_ray: float | None = None
 
     def __post_init__(self) -> None:
         lists = self.elevations, self.rays, self.gates, self.gate_length, self.first_gate
         if self.site is not None and len(self.site) != 3:
-            raise InputError(f"site is {self.site}, but must be longitude, latitude and altitude.")
+            raise InputError(
+                f"site is {list(self.site)}, but must be longitude, latitude and altitude."
+            )
         if self.sample and (any(lists) or self.first_ray is not None):
             raise InputError("A sample gives the geometry. Drop it, or the stated geometry.")
         if not self.sample and not (self.name and self.site and all(lists[:4])):
@@ -57,7 +59,7 @@ class Radar:
         for size in (*(self.rays or ()), *(self.gates or ()), *(self.gate_length or ())):
             require_positive("Each of rays, gates and gate_length", size)
 
-    def scan(self, fields: list[str]) -> Volume:
+    def scan(self, fields: tuple[str, ...]) -> Volume:
         """A scan with this radar's geometry."""
         if self.sample:
             return read(self.sample, site=self.site)
@@ -83,33 +85,33 @@ class Radar:
 class _File:
     version: int = VERSION
     cache: str | None = None
-    radars: list[dict[str, Any]] = field(default_factory=list)
-    products: list[dict[str, Any]] = field(default_factory=list)
+    radars: tuple[Mapping[str, Any], ...] = ()
+    products: tuple[Mapping[str, Any], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
     """Products, the radars if any are named, and where the tables are kept."""
 
-    products: tuple[Settings, ...]
+    products: tuple[ProductSpec, ...]
     radars: tuple[Radar, ...] = ()
     cache: str | None = None
 
-    def scans(self, settings: Settings) -> list[Volume]:
+    def scans(self, spec: ProductSpec) -> list[Volume]:
         """A scan of each radar that a product is for."""
-        scans = [radar.scan(settings.fields) for radar in self.radars]
-        return [scan for scan in scans if not settings.radars or scan.radar in settings.radars]
+        scans = [radar.scan(spec.values.fields) for radar in self.radars]
+        return [scan for scan in scans if scan.radar in (spec.output.radars or [scan.radar])]
 
     def jobs(self, runtime: Runtime, follow: bool = False) -> list[Job]:
         """A job for each product. A mosaic is laid around the recipe's radars, if it names any."""
         if runtime.cache is True and self.cache:
             runtime = replace(runtime, cache=self.cache)
         jobs = []
-        for settings in self.products:
-            with _within(f"product {settings.name!r}" if settings.name else ""):
-                job = Job(settings, runtime, follow=follow)
+        for spec in self.products:
+            with _within(f"product {spec.output.name!r}" if spec.output.name else ""):
+                job = Job(spec, runtime, follow=follow)
                 job.sites = {each.name: each.site for each in self.radars if each.site}
-                if settings.mosaic and (scans := self.scans(settings)):
+                if spec.mosaic.mosaic and (scans := self.scans(spec)):
                     job.lay_network(scans, [scan.radar for scan in scans])
             jobs.append(job)
         return jobs
@@ -123,15 +125,29 @@ def _within(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}" if place else str(error)) from error
 
 
-def _from(folder: Path, table: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+def _filled(cls: type[T], table: Mapping[str, Any]) -> T:
+    """The dataclass from a table, whose keys and types are checked."""
+    kinds = get_type_hints(cls)
+    for key in table:
+        require_choice("key", key, kinds)
+    given = {key: value for key, value in table.items() if value is not None}
+    return cls(**{key: converted(key, value, kinds[key]) for key, value in given.items()})
+
+
+def _from(folder: Path, table: Mapping[str, Any], keys: Container[str]) -> dict[str, Any]:
     """The table with its paths counted from the recipe's folder."""
-    paths = {k: os.fspath(v) for k, v in table.items() if k in keys and isinstance(v, str | Path)}
-    moved = {k: str(folder / Path(v).expanduser()) for k, v in paths.items() if not is_url(v)}
-    return {**table, **moved}
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return list(map(moved, value))
+        local = isinstance(value, str | Path) and not is_url(value)
+        return str(folder / Path(value).expanduser()) if local else value
+
+    return {key: moved(value) if key in keys else value for key, value in table.items()}
 
 
 def _radar(table: Mapping[str, Any], folder: Path) -> Radar:
-    radar = filled(Radar, _from(folder, table, ("sample",)))
+    radar = _filled(Radar, _from(folder, table, ("sample",)))
     if radar.sample is None:
         return radar
     own = read(radar.sample).radar
@@ -140,15 +156,15 @@ def _radar(table: Mapping[str, Any], folder: Path) -> Radar:
     return replace(radar, name=own)
 
 
-def _product(table: Mapping[str, Any], folder: Path, radars: list[str]) -> Settings:
-    settings = filled(Settings, _from(folder, table, PATHS))
-    if not re.fullmatch(r"[\w-]*", settings.name):
-        raise InputError(f"name is {settings.name!r}, but may hold only letters, digits, _ and -.")
-    for output in settings.outputs:
+def _product(table: Mapping[str, Any], folder: Path, radars: list[str]) -> ProductSpec:
+    for key in table:
+        require_choice("key", key, (name for name, own in OPTIONS.items() if own.key))
+    spec = ProductSpec.of(**_from(folder, table, [key for key in table if OPTIONS[key].path]))
+    for output in spec.output.outputs:
         require_choice("output", output, dict.fromkeys(SUFFIXES.values()))
-    for name in settings.radars if radars else ():
+    for name in spec.output.radars if radars else ():
         require_choice("radar", name, radars)
-    return settings
+    return spec
 
 
 def _parse(document: Mapping[str, Any], folder: Path) -> Recipe:
@@ -157,14 +173,14 @@ def _parse(document: Mapping[str, Any], folder: Path) -> Recipe:
             f"version is {document['version']!r}, and this lutgrid reads version {VERSION}. "
             "Upgrade lutgrid, or correct the version."
         )
-    file, radars, products = filled(_File, _from(folder, document, ("cache",))), [], []
+    file, radars, products = _filled(_File, _from(folder, document, ("cache",))), [], []
     for number, table in enumerate(file.radars, 1):
         with _within(f"radar {number}"):
             radars.append(_radar(table, folder))
     for number, table in enumerate(file.products, 1):
         with _within(f"product {number}"):
             products.append(_product(table, folder, [radar.name for radar in radars]))
-    if not products or len({each.name.lower() for each in products}) < len(products):
+    if not products or len({each.output.name.lower() for each in products}) < len(products):
         raise InputError("A recipe needs one or more [[products]], each with its own name.")
     return Recipe(products=tuple(products), radars=tuple(radars), cache=file.cache)
 

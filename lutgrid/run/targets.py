@@ -1,4 +1,4 @@
-"""The target that settings describe, which for an automatic grid depends on the scans."""
+"""What a spec asks of the planner: its target from files, or a grid laid around the scans."""
 
 import math
 from collections.abc import Sequence
@@ -8,57 +8,68 @@ from typing import Any
 
 import numpy as np
 
-from lutgrid.apply.table_spec import Target
 from lutgrid.arrays import wrap
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid, round_size
 from lutgrid.geometry.section import Section
 from lutgrid.geometry.site import Site, centred_crs
+from lutgrid.geometry.target import Target
 from lutgrid.io.targets.basins import read_basins
 from lutgrid.io.targets.points import read_points
 from lutgrid.io.targets.raster import is_raster, read_grid, read_mask
 from lutgrid.io.targets.registry import read_area
-from lutgrid.products.column import COLUMN_PRODUCTS
+from lutgrid.planner.request import Request
+from lutgrid.scan.scan_geometry import require_scan
 from lutgrid.scan.volume import Volume
-from lutgrid.spec.product import Settings
+from lutgrid.spec.product import ProductSpec
+from lutgrid.spec.target import TargetOptions
+from lutgrid.table.table import Table, load
 
 _SECTION_TOP = 16_000
 
 
-def _polygons(settings: Settings, path: str, id_field: str | None) -> Basins:
-    return read_basins(
-        path,
-        crs=settings.basins_crs,
-        id_field=id_field,
-        layer=settings.layer,
-        encoding=settings.encoding,
-    )
+def _polygons(options: TargetOptions, source: Any, id_field: str | None) -> Basins:
+    if isinstance(source, Basins):
+        return source
+    crs, layer, encoding = options.basins_crs, options.layer, options.encoding
+    return read_basins(source, crs=crs, id_field=id_field, layer=layer, encoding=encoding)
 
 
-def stated_target(settings: Settings) -> Target | None:
-    """The target, if the settings give it without a scan."""
-    if settings.basins:
-        return _polygons(settings, settings.basins, settings.id_field)
-    if settings.points:
-        return read_points(settings.points, encoding=settings.encoding)
-    if ends := settings.section:
-        size = (settings.resolution or [500])[0]
-        return Section(resolution=size, start=(ends[0], ends[1]), end=(ends[2], ends[3]))
-    if settings.like:
-        grid = read_grid(settings.like)
-    elif settings.area:
-        grid = read_area(settings.area, settings.registry)
-    elif settings.extent:
-        span = np.abs(np.diff(np.resize(settings.extent, (2, 2)), axis=0)).max()
-        resolution = settings.resolution or round_size(span / 1000 if 0 < span < math.inf else 1)
-        origin = settings.origin or (0, 0)
-        grid = Grid(crs=settings.crs, extent=settings.extent, resolution=resolution, origin=origin)
-    elif settings.origin:
-        raise InputError("origin moves a stated grid. Give the extent too.")
+def stated_table(spec: ProductSpec) -> Table | None:
+    """The table that stands in place of a target and a method, if there is one."""
+    table = spec.target.table
+    return load(table) if isinstance(table, str) else table
+
+
+def stated_target(options: TargetOptions) -> Target | None:
+    """The target, if the options give it without a scan."""
+    given: Any = options.target
+    if options.basins is not None:
+        return _polygons(options, options.basins, options.id_field)
+    if isinstance(options.points, str):
+        return read_points(options.points, encoding=options.encoding)
+    if (given := options.points if given is None else given) is not None:
+        if not isinstance(given, Target):
+            raise InputError(
+                f"The target is a {type(given).__name__}, but must be a lutgrid Grid, Points, "
+                "Section or Basins. lutgrid.read_basins takes polygons and their files."
+            )
+        return given
+    if ends := options.section:
+        return Section(resolution=(options.resolution or [500])[0], start=ends[:2], end=ends[2:])
+    if options.like:
+        grid = read_grid(options.like)
+    elif options.area:
+        grid = read_area(options.area, options.registry)
+    elif options.extent:
+        span = np.abs(np.diff(np.resize(options.extent, (2, 2)), axis=0)).max()
+        resolution = options.resolution or round_size(span / 1000 if 0 < span < math.inf else 1)
+        origin = options.origin or (0, 0)
+        grid = Grid(crs=options.crs, extent=options.extent, resolution=resolution, origin=origin)
     else:
         return None
-    return replace(grid, sample_at=settings.sample_at or "centre")
+    return replace(grid, sample_at=options.sample_at or "centre")
 
 
 def _middle(scans: Sequence[Volume]) -> Site:
@@ -67,37 +78,59 @@ def _middle(scans: Sequence[Volume]) -> Site:
     return Site(round(east, 2), round(fmean(scan.site.latitude for scan in scans), 2))
 
 
-def automatic_target(settings: Settings, scans: Sequence[Volume], network: bool) -> Target:
+def _automatic_target(spec: ProductSpec, scans: Sequence[Volume], network: bool) -> Target:
     """A grid around the scans' gates, or the section of an RHI."""
-    scan, number = scans[0], settings.sweep
-    whole = bool(settings.heights) or settings.product in COLUMN_PRODUCTS
-    if number is None and not (whole and len(scan.cuts) > 1):
-        names = scan.field_names(settings.fields) if settings.fields else [scan.reflectivity]
+    scan, number, heights = scans[0], spec.planning.sweep, spec.planning.heights
+    crs: Any = spec.target.crs
+    size, fields = spec.target.resolution or None, spec.values.fields
+    if (
+        not network
+        and number is None
+        and not ((heights or spec.values.is_column) and scan.cuts[1:])
+    ):
+        names = scan.field_names(fields) if fields else [scan.reflectivity]
         lowest = (scan.sweeps.index(scan.lowest("ppi", name)) for name in names)
         number = max(lowest, key=scan.reach)
-    if number is not None and scan.sweep(number).mode == "rhi" and not settings.crs:
+    if number is not None and scan.sweep(number).mode == "rhi" and not crs:
         reach = scan.reach(number)
-        return Section(
-            resolution=(settings.resolution or [round_size(reach / 1000)])[0], length=reach
-        )
-    crs = settings.crs or (centred_crs(_middle(scans), (0.0, 0.0)) if network else None)
-    number = settings.sweep if network else number
-    grid = Grid.around(scans, resolution=settings.resolution, crs=crs, sweep=number)
-    if settings.heights and not settings.resolution and len(settings.heights) > 4:
+        return Section(resolution=(size or [round_size(reach / 1000)])[0], length=reach)
+    crs = crs or (centred_crs(_middle(scans), (0.0, 0.0)) if network else None)
+    grid = Grid.around(scans, resolution=size, crs=crs, sweep=number)
+    if not size and len(heights) > 4:
         grid = Grid.around(scans, resolution=2 * grid.resolution[0], crs=crs)
-    return replace(grid, sample_at=settings.sample_at or "centre")
+    return replace(grid, sample_at=spec.target.sample_at or "centre")
 
 
-def usual_heights(section: Section) -> list[float]:
-    """The levels of a section for which none are given."""
-    step = min(section.resolution, 250) / 2
-    return [float(height) for height in np.arange(step / 2, _SECTION_TOP, step)]
+def mask_for(options: TargetOptions, target: Target, site: Site) -> Any:
+    """The polygons or the cells that the mask keeps."""
+    if not isinstance(options.mask, str):
+        return options.mask
+    if isinstance(target, Grid) and is_raster(options.mask):
+        return read_mask(options.mask, target, site)
+    return _polygons(options, options.mask, None)
 
 
-def mask_for(settings: Settings, target: Target, site: Site) -> Any:
-    """The polygons or the cells that the settings' mask keeps."""
-    if settings.mask is None:
-        return None
-    if isinstance(target, Grid) and is_raster(settings.mask):
-        return read_mask(settings.mask, target, site)
-    return _polygons(settings, settings.mask, None)
+def request_for(
+    spec: ProductSpec, target: Target | None, scans: Sequence[Volume], network: bool
+) -> Request:
+    """What to ask of the planner for one radar, or for each radar of a network."""
+    target, planning = target or _automatic_target(spec, scans, network), spec.planning
+    if spec.values.is_column:
+        # Column products use the first factor alone, so any one level will do.
+        planning = replace(planning, heights=(0.0,), pseudo=True)
+    elif spec.values.product == "pcappi":
+        planning = replace(planning, pseudo=True)
+    elif isinstance(target, Section) and not planning.heights:
+        step = min(target.resolution, 250) / 2
+        planning = replace(planning, heights=tuple(np.arange(step / 2, _SECTION_TOP, step)))
+    mask = mask_for(spec.target, target, scans[0].site)
+    return Request(target=target, planning=planning, mask=mask, crop=spec.target.crop)
+
+
+def exact_request(spec: ProductSpec, scan: Volume) -> Request:
+    """The request for a target that the spec must state, with nothing filled in."""
+    require_scan(scan)
+    if (target := stated_target(spec.target)) is None:
+        raise InputError("There is no target. Give a lutgrid Grid, Points, Section or Basins.")
+    mask = mask_for(spec.target, target, scan.site)
+    return Request(target=target, planning=spec.planning, mask=mask, crop=spec.target.crop)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, require_positive
 from lutgrid.run.tasks import CRASHED, SHARED, Outcome, Work, attempt, remote, windowed
 from lutgrid.threads import usable_cores
 
@@ -49,6 +49,9 @@ class Workers:
 
     count: int | None = None
     scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("workers", 1 if self.count is None else self.count)
 
     def map(self, work: Work, shared: Any, items: Sequence[Any], worth: int) -> Iterator[Outcome]:
         """``work(shared, item)`` for each item. ``shared`` reaches each worker once.

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from lutgrid.arrays import Array
+from lutgrid.spec.gates import Blank
 
 NO_ECHO = -np.inf
-BLANKS = ("no-echo", "not-measured")
+BLANKS = get_args(Blank)
 # Gates decoded at a time, so that what is made on the way stays in the cache.
 _PIECE = 65_536
 

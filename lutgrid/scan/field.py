@@ -36,6 +36,11 @@ class Stored:
                 self._source = self._source()
             return self._source
 
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """The array's shape, if it has been read."""
+        return None if callable(self._source) or self.deferred is not None else self._source.shape
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Stored, (self._source, self.deferred) if self.deferred is not None else (self.get(),)
 
@@ -46,6 +51,12 @@ class Field:
 
     ``fold`` is the interval into which a folded field wraps, if the file says. ``blank`` is what
     was made of a file's one code for both no echo and not measured.
+
+    :meth:`named` makes one of your own array:
+
+    >>> field = lutgrid.Field.named("VRADH", np.full((360, 100), 12.0), nyquist=25)
+    >>> field.kind, field.units, field.fold
+    ('folded', 'm s-1', (-25, 25))
     """
 
     stored: Stored
@@ -73,8 +84,9 @@ class Field:
         blanks: tuple[float, ...] = (),
         blank: str = "no-echo",
     ) -> "Field":
-        """A field whose kind follows from its names.
+        """A field whose kind follows from its names and ``units``.
 
+        In the array, NaN or a mask is not measured and -inf is no echo. ``nyquist`` is in m/s.
         ``blanks`` are codes that stand for both no echo and not measured; ``blank`` says which
         to take them for.
         """
@@ -122,21 +134,29 @@ class Field:
         return not np.isfinite(self.values).any()
 
     @cached_property
+    def _bottom(self) -> float | None:
+        """The bottom of the file's scale of dBZ, if no echo is coded as that."""
+        coding = self.coding
+        for code in coding.no_echo:
+            value = coding.offset + coding.gain * code
+            if (code == 0 or coding.tolerance) and -100 < value < 0 and coding.gain > 0:
+                return float(np.float32(value))
+        return None
+
+    @property
+    def dry(self) -> float:
+        """What no echo counts as in a plain mean. It never depends on the values."""
+        return (self._bottom or USUAL_FLOOR) if self.units == "dBZ" else 0.0
+
+    @cached_property
     def floor(self) -> float:
         """The value that stands for no echo in an output.
 
         For reflectivity it is the bottom of the file's scale, or else -32 dBZ, lowered in steps
         of 32 until it is under every echo.
         """
-        if self.units != "dBZ":
-            return 0.0
-        coding = self.coding
-        for code in coding.no_echo:
-            value = coding.offset + coding.gain * code
-            if (code == 0 or coding.tolerance) and -100 < value < 0 and coding.gain > 0:
-                return float(np.float32(value))
-        if self.stored.deferred is not None:
-            return USUAL_FLOOR
+        if self.units != "dBZ" or self._bottom or self.stored.deferred is not None:
+            return self.dry
         return min(USUAL_FLOOR, USUAL_FLOOR * math.ceil(self.span[0] / USUAL_FLOOR))
 
     @cached_property

@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from typing import get_args
 
-KINDS = ("decibel", "linear", "folded", "class", "rain")
+from lutgrid.spec.values import Kind
+
+KINDS = get_args(Kind)
 
 # From the most to the least wanted: corrected before raw, horizontal before vertical.
 _REFLECTIVITY = (
@@ -17,7 +20,7 @@ _QUANTITIES = (
     ("texture", r".*(TEXTURE|STDDEV).*|SD(PHIDP|ZDR|Z)", "linear", ""),
     (
         "class",
-        r".*(CLASS|FLAG|MASK|HYDRO|ECHO_ID|GATE_ID).*|FH|HID|HCA?|PID|HMC|QUAL|CMAP",
+        r".*(CLASS|FLAG|MASK|HYDRO|ECHO_ID|GATE_ID)(?!G?ED|IFIED).*|FH|HID|HCA?|PID|HMC|QUAL|CMAP",
         "class",
         "1",
     ),
@@ -34,13 +37,21 @@ _QUANTITIES = (
     ("correlation", r"U?RHO(HV)?.*|RH|SQI[HV]?|NCP|.*CORRELATION.*", "linear", "1"),
 )
 
+# Words that say what was done to a field, and not what it measures.
+_TREATED = re.compile(r"(^|_)(UN)?(MASKED|FLAGGED|FILTERED|CLASSIFIED)(?=_|$)")
+_ENDS_AS_CLASS = re.compile(r".*(CLASS(ES|IFICATION)?|FLAGS?|MASK|TYPE|ID)\d*")
+_PHYSICAL = re.compile(r"dbz?|m+ ?(/ ?[sh]r?|[sh]-1)|meters?_per_second|deg.*|mm|g ?(/ ?m3|m-3)")
+
 
 def identify(name: str, units: str = "", standard_name: str = "") -> tuple[str, str, str]:
     """What a field measures (``"reflectivity"``, ``"velocity"``, ...), its kind and its units."""
     unit = units.strip().lower()
     for label in (name, standard_name):
+        bare = _TREATED.sub("", label.upper()).strip("_")
         for quantity, pattern, kind, usual in _QUANTITIES:
-            if not re.fullmatch(pattern, label.upper()):
+            if not re.fullmatch(pattern, bare):
+                continue
+            if kind == "class" and _PHYSICAL.fullmatch(unit) and not _ENDS_AS_CLASS.fullmatch(bare):
                 continue
             if kind == "decibel" and unit.startswith("mm"):
                 return quantity, "linear", units

@@ -22,6 +22,9 @@ class Lattice:
 
     The rays are ``step`` apart, unless ``held`` gives each one's own fixed angle: then they are
     the rays as measured. ``cut`` picks one of several sweeps at this angle.
+
+    Two facts are of the sweep that the lattice was taken from, and are not stored: ``jitter``, its
+    rays' mean miss in steps, and whether they were ``in_order``, each in the lattice's place.
     """
 
     mode: str
@@ -31,16 +34,22 @@ class Lattice:
     ranges: Array
     held: Array | None = None
     cut: int | None = None
+    jitter: float = 0.0
+    in_order: bool = True
 
     @classmethod
     def of(cls, sweep: Sweep, rays: int | None, gate_step: int, measured: bool) -> "Lattice":
         """The sweep's own lattice, or one of ``rays`` rays from north."""
         useful = useful_rays(sweep)
         angles = own_lattice(useful) if rays is None else np.arange(rays) * (360 / rays)
+        step, moving = 360 / angles.size, sweep.angles[0]
+        same_count = moving.size == angles.size
         lattice = cls(
+            jitter=float(np.abs(wrap(useful.angles - angles[0], step)).mean() / step),
+            in_order=not (same_count and np.nanmean(np.abs(wrap(moving - angles))) > step / 3),
             mode=sweep.mode,
             fixed_angle=sweep.fixed_angle,
-            step=360 / angles.size,
+            step=step,
             angles=angles,
             ranges=sweep.range[::gate_step],
         )
@@ -95,6 +104,11 @@ class Lattice:
             f"the scan has {360 / step:.0f} rays to the circle and the table {360 / self.step:.0f}"
         )
 
+    def has_rays_of(self, other: "Lattice") -> bool:
+        """Whether the other's rays are these, as nearly as its jitter lets one tell."""
+        turned = abs(wrap(self.angles[0] - other.angles[0], self.step)) / self.step
+        return bool(turned <= ON_LATTICE + 2 * other.jitter)
+
     def holds(self, sweep: Sweep) -> bool:
         """Whether the sweep's rays are the lattice's already, in its order."""
         moving, held = sweep.angles
@@ -110,6 +124,7 @@ class Lattice:
         return {
             name: value.tolist() if isinstance(value, np.ndarray) else value
             for name, value in self.__dict__.items()
+            if name not in ("jitter", "in_order")
         }
 
     @classmethod

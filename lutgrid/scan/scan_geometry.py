@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lutgrid.arrays import Array, wrap
+from lutgrid.arrays import Array
 from lutgrid.errors import InputError, MismatchError, warn
 from lutgrid.geometry.beam import Beam
 from lutgrid.geometry.site import Site
@@ -60,6 +60,11 @@ class ScanGeometry:
         """The first column of each lattice, and then the number of columns."""
         return np.cumsum([0, *(lattice.size for lattice in self.lattices)])
 
+    @property
+    def in_order(self) -> bool:
+        """Whether the sweeps that gave the lattices had their rays in the lattices' order."""
+        return all(lattice.in_order for lattice in self.lattices)
+
     def positions(self) -> tuple[Array, Array]:
         """Every gate's x + iy, and its height above sea level."""
         places, heights = zip(*(each.positions(self.beam) for each in self.lattices), strict=True)
@@ -75,19 +80,19 @@ class ScanGeometry:
             )
         return None
 
-    def serves(self, other: "ScanGeometry") -> bool:
-        """Whether a table for this geometry is as good as one planned for the other."""
+    def serves(self, other: "ScanGeometry", turned: bool = False) -> bool:
+        """Whether a table for this geometry is as good as one planned for the other.
+
+        With ``turned``, it is enough that the other's rays can be put on these lattices.
+        """
         if len(self.lattices) != len(other.lattices) or self._site_difference(other.site):
             return False
-        pairs = list(zip(self.lattices, other.lattices, strict=True))
         return all(
             (mine.mode, mine.cut, mine.ranges.size) == (new.mode, new.cut, new.ranges.size)
             and same_angle(mine.mode, mine.fixed_angle, new.fixed_angle)
             and not (mine.gate_difference(new.ranges) or mine.ray_difference(new.step))
-            for mine, new in pairs
-        ) and any(
-            abs(wrap(mine.angles[0] - new.angles[0], mine.step)) <= OTHER_LATTICE * mine.step
-            for mine, new in pairs
+            and (turned or mine.has_rays_of(new))
+            for mine, new in zip(self.lattices, other.lattices, strict=True)
         )
 
     def match(self, scan: Volume) -> list[list[Sweep]]:
@@ -108,7 +113,7 @@ class ScanGeometry:
             warn(f"The table leaves out the scan's sweeps at {angles} degrees. Plan a new one.")
         return found
 
-    def feed(self, lattice: Lattice, cuts: Sequence[Sweep], name: str) -> MatchedSweep | None:
+    def matched(self, lattice: Lattice, cuts: Sequence[Sweep], name: str) -> MatchedSweep | None:
         """The cut that gives a field to a lattice, or None if none has that field."""
         chosen = lattice.cut is not None and lattice.cut < len(cuts)
         sweep = best_cut(cuts, name, cuts[lattice.cut or 0] if chosen else None)

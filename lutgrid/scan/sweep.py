@@ -26,7 +26,13 @@ class Sweep:
 
     ``mode`` is ``"ppi"`` or ``"rhi"``. ``time`` gives each ray's UTC time, and ``transition``
     flags rays taken between sweeps. ``ray_gates`` counts each ray's gates, if they differ.
-    ``first_ray`` is the sweep's place in a Py-ART Radar.
+    ``first_ray`` is the sweep's place in a Py-ART Radar. A field is a :class:`Field`, or an array
+    of shape (rays, gates) in which NaN is not measured and -inf is no echo.
+
+    >>> rays, gates = np.arange(360) + 0.5, np.arange(100) * 500 + 250
+    >>> dbz = np.full((360, 100), 30.0)
+    >>> lutgrid.Sweep(azimuth=rays, elevation=0.5, range=gates, fields={"DBZH": dbz})
+    Sweep(ppi at 0.5 deg, 360 rays x 100 gates of 500 m, DBZH)
     """
 
     azimuth: Array
@@ -41,7 +47,10 @@ class Sweep:
 
     def __post_init__(self) -> None:
         require_choice("sweep mode", self.mode, ("ppi", "rhi"))
-        azimuth, elevation = np.broadcast_arrays(self.azimuth, self.elevation)
+        try:
+            azimuth, elevation = np.broadcast_arrays(self.azimuth, self.elevation)
+        except ValueError:
+            raise InputError("Give an azimuth and an elevation for each ray, or one.") from None
         for name, values in (("azimuth", azimuth), ("elevation", elevation), ("range", self.range)):
             object.__setattr__(self, name, np.array(values, float))
         check_size(*self.shape)
@@ -52,6 +61,18 @@ class Sweep:
             )
         if np.isfinite(self.azimuth + self.elevation).sum() < 2:
             raise InputError("A sweep needs two or more rays with finite angles; this has not.")
+        fields = {
+            n: f if isinstance(f, Field) else Field.named(n, f) for n, f in self.fields.items()
+        }
+        object.__setattr__(self, "fields", fields)
+        for name, field in fields.items():
+            if field.stored.shape not in (None, self.shape):
+                raise InputError(
+                    f"{name} has shape {field.stored.shape}, but the sweep has {self.shape[0]} "
+                    f"rays of {self.shape[1]} gates. Give an array of shape (rays, gates)."
+                )
+        if self.time is not None and np.shape(self.time) != azimuth.shape:
+            object.__setattr__(self, "time", np.full(azimuth.shape, self.time, "M8[ms]"))
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -56,6 +56,10 @@ class Volume:
 
     ``time`` is the nominal UTC time and ``radar`` a short name. ``metadata`` holds the file's
     scalars, ``paths`` the files read, and ``notes`` what the reader left out and why.
+
+    >>> own = lutgrid.Volume(site=lutgrid.Site(5, 50, 100), time="2024-06-01", sweeps=scan.sweeps)
+    >>> own.fields
+    ('DBZH',)
     """
 
     site: Site

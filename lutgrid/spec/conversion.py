@@ -1,48 +1,62 @@
-"""Checking a recipe's tables against the dataclasses that they fill."""
+"""A value from a recipe, a flag or a caller, as the type that its option declares."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Collection, Mapping
 from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, get_args, get_origin
 
-from lutgrid.errors import InputError, require_choice
+from lutgrid.errors import InputError, unknown
 
-T = TypeVar("T")
 _WORDS = {str: "text in quotes", float: "a number", int: "a whole number", bool: "true or false"}
 _WRONG = object()
 
 
-def _converted(value: Any, kind: Any) -> Any:
-    """The value as the type, or ``_WRONG``. One item stands for a list of one."""
+def alternatives(kind: Any) -> list[Any]:
+    """The types of which a value may have any one, apart from None."""
+    union = get_origin(kind) in (UnionType, Union)
+    return [each for each in get_args(kind) if each is not NoneType] if union else [kind]
+
+
+def _as_one(value: Any, kind: Any) -> Any:
     origin, inner = get_origin(kind), get_args(kind)
-    if origin is UnionType:
-        tries = (_converted(value, each) for each in inner)
-        return next((each for each in tries if each is not _WRONG), _WRONG)
-    if origin is list:
-        given = value if isinstance(value, list | tuple) else [value]
-        items = [_converted(each, inner[0]) for each in given]
-        return _WRONG if any(each is _WRONG for each in items) else items
-    if origin is dict:
+    if origin is Literal:
+        return value if isinstance(value, str) and value in inner else _WRONG
+    if origin is Mapping:
         return dict(value) if isinstance(value, Mapping) else _WRONG
-    if kind is float and type(value) is int:
-        return float(value)
+    if hasattr(value, "__array__") and getattr(value, "ndim", 2) <= (origin is tuple):
+        value = value.__array__().tolist()
+    if origin is tuple:
+        several = isinstance(value, Collection) and not isinstance(value, str)
+        given = value if several and not hasattr(value, "__array__") else [value]
+        items = tuple(_as_one(each, inner[0]) for each in given)
+        counted = inner[-1] is ... or len(items) == len(inner)
+        return items if counted and not any(each is _WRONG for each in items) else _WRONG
+    if type(value) is int and (kind is float or (kind is bool and value in (0, 1))):
+        return kind(value)
+    if kind is str and isinstance(value, os.PathLike):
+        return os.fspath(value)
     return value if type(value) is kind else _WRONG
 
 
 def _in_words(kind: Any) -> str:
-    origin, inner = get_origin(kind), get_args(kind)
-    if origin is UnionType:
-        return " or ".join(_in_words(each) for each in inner if each is not NoneType)
-    if origin is list:
-        return f"a list, each {_in_words(inner[0])}"
-    return _WORDS.get(kind, "a table")
+    inner = get_args(kind)
+    if get_origin(kind) is not tuple:
+        return _WORDS.get(kind, "a table")
+    return f"a list, each {_in_words(inner[0])}" if inner[-1] is ... else f"{len(inner)} numbers"
 
 
-def filled(cls: type[T], table: Mapping[str, Any]) -> T:
-    """The dataclass from a table, whose keys and types are checked."""
-    kinds, values = get_type_hints(cls), {}
-    for key, value in table.items():
-        require_choice("key", key, kinds)
-        values[key] = _converted(value, kinds[key])
-        if values[key] is _WRONG:
-            raise InputError(f"{key} is {value!r}, but must be {_in_words(kinds[key])}.")
-    return cls(**values)
+def converted(name: str, value: Any, kind: Any, objects: bool = False) -> Any:
+    """The value as the type. One item stands for a list of one, and NumPy's for Python's.
+
+    With ``objects``, anything but numbers and text is a caller's object, and is kept.
+    """
+    kinds = alternatives(kind)
+    for each in kinds:
+        if (found := _as_one(value, each)) is not _WRONG:
+            return found
+    items = value if isinstance(value, list | tuple) else [value]
+    if kind is NoneType or (objects and not all(isinstance(e, str | int | float) for e in items)):
+        return value
+    if get_origin(kinds[0]) is Literal:
+        raise unknown(name.replace("_", " "), value, get_args(kinds[0]))
+    raise InputError(f"{name} is {value!r}, but must be {' or '.join(map(_in_words, kinds))}.")

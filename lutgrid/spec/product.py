@@ -1,131 +1,100 @@
-"""One product as plain data: a recipe's table and the command line's options are both this."""
+"""One product as the user asked for it, whether in Python, with flags or in a recipe."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, get_type_hints
 
-from lutgrid.errors import InputError, require_choice
-from lutgrid.products.column import COLUMN_PRODUCTS
+from lutgrid.errors import require_choice
+from lutgrid.spec.gates import GateOptions, RainOptions
+from lutgrid.spec.option import Group, enforce, keep_apart, options_of
+from lutgrid.spec.planning import PlanningOptions
+from lutgrid.spec.target import TargetOptions
+from lutgrid.spec.time import MosaicOptions, TimeOptions
+from lutgrid.spec.values import OutputOptions, ValueOptions
 
-PRODUCTS = ("ppi", "cappi", "pcappi", *COLUMN_PRODUCTS, "rate", "depth")
-# The settings that name a file, which a recipe gives from its own folder.
-PATHS = ("like", "registry", "basins", "points", "mask", "table")
-_GRID = ("crs", "resolution", "extent", "origin", "sample_at")
-_PLAN = ("sweep", "heights", "method", "options", "rays", "gate_step", "flat_earth", "earth_factor")
-# What each way of giving the target leaves no room for.
 _EXCLUDES = {
-    "table": (
-        *_GRID,
-        *_PLAN,
-        "like",
-        "area",
-        "section",
-        "basins",
-        "points",
-        "mask",
-        "crop",
-        "mosaic",
-    ),
-    "like": ("crs", "resolution", "extent", "origin", "area", "section", "basins", "points"),
-    "area": ("crs", "resolution", "extent", "origin", "section", "basins", "points"),
-    "section": ("crs", "extent", "origin", "sample_at", "basins", "points", "mosaic"),
-    "basins": (*_GRID, "points"),
-    "points": (*_GRID, "mosaic"),
-    "kdp": ("zr", "cap", "threshold"),
+    "table": (*options_of(PlanningOptions), "mosaic"),
+    "mosaic": ("section", "points"),
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """docs/recipes.md describes each setting."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProductSpec:
+    """Each group checks its own rules, and the spec those between groups."""
 
-    name: str = ""
-    radars: list[str] = field(default_factory=list)
-    outputs: list[str] = field(default_factory=list)
+    target: TargetOptions = TargetOptions()
+    values: ValueOptions = ValueOptions()
+    planning: PlanningOptions = PlanningOptions()
+    gates: GateOptions = GateOptions()
+    rain: RainOptions = RainOptions()
+    time: TimeOptions = TimeOptions()
+    mosaic: MosaicOptions = MosaicOptions()
+    output: OutputOptions = OutputOptions()
 
-    site: list[float] | None = None
-    blank: str = "no-echo"
-
-    table: str | None = None
-    crs: str | None = None
-    resolution: list[float] | None = None
-    extent: list[float] | None = None
-    origin: list[float] | None = None
-    sample_at: str | None = None
-    like: str | None = None
-    area: str | None = None
-    registry: str | None = None
-    section: list[float] | None = None
-    points: str | None = None
-    basins: str | None = None
-    basins_crs: str | None = None
-    id_field: str | None = None
-    layer: str | None = None
-    encoding: str | None = None
-    mask: str | None = None
-    crop: bool = False
-
-    sweep: int | None = None
-    heights: list[float] | None = None
-    method: str | None = None
-    options: dict[str, Any] = field(default_factory=dict)
-    rays: int | None = None
-    gate_step: int = 1
-    flat_earth: bool = False
-    earth_factor: float = 4 / 3
-
-    product: str | None = None
-    fields: list[str] = field(default_factory=list)
-    exclude: list[str] = field(default_factory=list)
-    quality: str | bool | None = None
-    kinds: dict[str, str] = field(default_factory=dict)
-    decibel_mean: str | None = None
-    min_measured: float | None = None
-    diagnostics: bool = False
-    top_threshold: float | None = None
-
-    zr: str | None = None
-    kdp: list[float] | None = None
-    cap: float | None = None
-    threshold: float | None = None
-    interval: str | None = None
-    max_gap: str | None = None
-
-    mosaic: str | None = None
-    every: str | None = None
-    max_age: str | None = None
+    @classmethod
+    def of(cls, **options: Any) -> "ProductSpec":
+        """The spec of some options by their names."""
+        sorted_out: dict[str, Any] = {}
+        for name, value in options.items():
+            if name not in OPTIONS:
+                require_choice("option", name, OPTIONS)
+            if value is not None and value is not OPTIONS[name].default:
+                sorted_out.setdefault(_GROUP_OF[name], {})[name] = value
+        groups: dict[str, Any] = {name: GROUPS[name](**own) for name, own in sorted_out.items()}
+        return cls(**groups)
 
     def __post_init__(self) -> None:
-        given = self.given()
-        for name, others in _EXCLUDES.items():
-            for other in others if name in given else ():
-                if other in given:
-                    raise InputError(f"{name} and {other} cannot be given together. Drop one.")
-        for name, count in (("site", 3), ("origin", 2), ("section", 4), ("kdp", 2)):
-            if name in given and len(given[name]) != count:
-                raise InputError(f"{name} is {given[name]}, but must be {count} numbers.")
-        if self.product is not None:
-            require_choice("product", self.product, PRODUCTS)
-        levels, column = self.heights or self.table, self.product in COLUMN_PRODUCTS
-        rules = (
-            (self.product in ("cappi", "pcappi") and not levels, f"{self.product} needs heights."),
-            (self.product == "ppi" and self.heights, "ppi is one sweep, and takes no heights."),
-            (column and self.heights, f"{self.product} spans the column, and takes no heights."),
-            (self.product == "depth" and not self.interval, "depth needs an interval, such as 1h."),
-            (self.max_gap and not self.interval, "max_gap is for an interval. Give one."),
-            (
-                self.top_threshold is not None and self.product != "echo-top",
-                "top_threshold is for the product echo-top.",
-            ),
+        if self.target.table is not None or self.mosaic.mosaic:
+            keep_apart(self.given(), _EXCLUDES)
+        product, heights = self.values.product, self.planning.heights
+        levels = heights or self.target.table is not None
+        enforce(
+            [
+                (product in ("cappi", "pcappi") and not levels, f"{product} needs heights."),
+                (product == "ppi" and heights, "ppi is one sweep, and takes no heights."),
+                (heights and self.values.is_column, f"{product} takes no heights, but the column."),
+                (product == "depth" and not self.time.interval, "depth needs an interval, as 1h."),
+            ]
         )
-        for broken, rule in rules:
-            if broken:
-                raise InputError(rule)
 
     def given(self) -> dict[str, Any]:
-        """The settings that differ from their defaults."""
-        usual = object.__new__(Settings)
-        return {
-            each.name: value
-            for each in fields(self)
-            if (value := getattr(self, each.name)) not in (getattr(usual, each.name, None), [], {})
-        }
+        """The options that differ from their defaults."""
+        return {n: each for group in vars(self).values() for n, each in group.given().items()}
+
+    def but(self, **options: Any) -> "ProductSpec":
+        """This spec with some options changed."""
+        return ProductSpec.of(**self.given() | options)
+
+    def paths(self) -> list[str]:
+        """The files that the options name."""
+        named = [each for name, each in self.given().items() if OPTIONS[name].path]
+        flat = [path for each in named for path in (each if isinstance(each, tuple) else [each])]
+        return [path for path in flat if isinstance(path, str)]
+
+
+GROUPS: dict[str, type[Group]] = get_type_hints(ProductSpec)
+OPTIONS = {name: own for group in GROUPS.values() for name, own in options_of(group).items()}
+_GROUP_OF = {name: label for label, group in GROUPS.items() for name in options_of(group)}
+
+
+def _names(groups: str, more: str = "", less: str = "") -> list[str]:
+    wanted = {name for name in OPTIONS if _GROUP_OF[name] in groups.split()} | {*more.split()}
+    return [name for name in OPTIONS if name in wanted and name not in less.split()]
+
+
+_ONE_RADAR = "target values planning gates rain time"
+_POLYGONS = "basins basins_crs id_field layer"
+# The options of each command, which the Python call of its name takes too. They go by group, so
+# that a new option needs no entry here.
+TAKEN_BY = {
+    "grid": _names(_ONE_RADAR, less="basins points"),
+    "mosaic": _names(f"{_ONE_RADAR} mosaic", less="basins points table"),
+    "sample": _names("values planning gates rain", "points encoding", "product top_threshold"),
+    "rain": _names(
+        "values planning gates rain time mosaic",
+        f"{_POLYGONS} encoding table",
+        "product top_threshold heights",
+    ),
+    "plan": _names("target planning", "product fields site", "table"),
+    "watch": list(OPTIONS),
+    "area": _names("", "crs resolution extent like"),
+}

@@ -14,11 +14,14 @@ from lutgrid.atomic import PARTIAL, PathLike, remove, write_errors
 from lutgrid.errors import StoreError, warn
 from lutgrid.limits import setting
 from lutgrid.scan.scan_geometry import ScanGeometry
-from lutgrid.table.checksum import digest
-from lutgrid.table.store import entries, is_url, load, read_spec
-from lutgrid.table.table import Table
+from lutgrid.table.store import entries, is_url, read_spec
+from lutgrid.table.table import Table, load
+from lutgrid.weights.checksum import digest
 
 _NAME = re.compile(r"[0-9a-f]{16}-[0-9a-f]{8}\.zarr")
+# A radar whose rays start anywhere would want a new table for each scan. Once this many differ in
+# nothing else, its rays are interpolated to those of the first.
+_MOST_TURNED = 8
 _in_memory: OrderedDict[str, Table] = OrderedDict()
 _guard = threading.Lock()
 
@@ -46,11 +49,14 @@ class Cache:
 
     def find(self, key: str, geometry: ScanGeometry) -> str | None:
         """The stored table under this key that serves the geometry, if there is one."""
+        turned = []
         for path in self.paths(key):
             with suppress(StoreError):
-                if read_spec(path).geometry.serves(geometry):
+                stored = read_spec(path).geometry
+                if stored.serves(geometry):
                     return path
-        return None
+                turned += [path] * stored.serves(geometry, turned=True)
+        return turned[0] if len(turned) >= _MOST_TURNED else None
 
     @contextmanager
     def _locked(self, key: str) -> Iterator[None]:
@@ -88,7 +94,7 @@ class Cache:
                     return table
         path, _ = self.ensure(key, geometry, build)
         try:
-            table = load(path)
+            table = _in_memory.get(path) or load(path)
         except StoreError:
             warn(f"The cached table {path} is damaged; planning it again.")
             with self._locked(key):

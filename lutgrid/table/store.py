@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,10 +16,9 @@ from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike, replacing, write_errors
 from lutgrid.errors import LutgridError, StoreError
 from lutgrid.limits import check_limit
-from lutgrid.table.checksum import Checksum, stored_arrays
-from lutgrid.table.table import Table
 from lutgrid.threads import run_all, thread_count
 from lutgrid.version import __version__
+from lutgrid.weights.checksum import Checksum, stored_arrays
 from lutgrid.weights.matrix import Rows, Weights, batched
 
 T = TypeVar("T")
@@ -104,6 +104,7 @@ def _write(place: str, spec: TableSpec, factors: Iterable[Iterable[Rows]]) -> No
             "written_by": f"lutgrid {__version__}",
             "checksum": checksum.total(described),
             "layout": described,
+            "rays_in_order": spec.in_order,
         }
     )
 
@@ -185,14 +186,14 @@ def _read(
         ]
         if checksum.total(attrs["layout"]) != attrs["checksum"]:
             raise ValueError("its checksum does not match")
-    return spec, factors, attrs["checksum"]
+    return replace(spec, in_order=attrs.get("rays_in_order", True)), factors, attrs["checksum"]
 
 
-def load(path: PathLike) -> Table:
-    """Read a table from a path or a URL. One that is damaged or too new is refused."""
-    return Table(*_read(path, Weights.assemble))
+def read(path: PathLike) -> tuple[TableSpec, list[Weights], str]:
+    """A stored table's description, factors and checksum."""
+    return _read(path, Weights.assemble)
 
 
 def verify(path: PathLike) -> None:
-    """Refuse what :func:`load` would, without holding the table."""
+    """Refuse what :func:`read` would, without holding the table."""
     _read(path, lambda parts, _: sum(1 for _ in parts))

@@ -1,6 +1,5 @@
 """The table: every row a weighted mean of gates."""
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,39 +7,29 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lutgrid.apply.choices import Options
 from lutgrid.apply.dataset import to_dataset
-from lutgrid.apply.diagnostics import Diagnostics
-from lutgrid.apply.operand import UsedGates
-from lutgrid.apply.plain_arrays import apply_bare
-from lutgrid.apply.table_spec import TableSpec, Target
-from lutgrid.apply.template import DatasetTemplate
+from lutgrid.apply.operator import Operator
+from lutgrid.apply.plain_arrays import apply_arrays
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike
 from lutgrid.corrections.rain import ZR, RKdp
-from lutgrid.geometry.grid import Grid
-from lutgrid.geometry.site import Site
+from lutgrid.geometry.target import Target
 from lutgrid.scan.volume import Volume
-from lutgrid.table.checksum import Checksum, stored_arrays
-from lutgrid.weights.matrix import Weights
+from lutgrid.spec.product import ProductSpec
+from lutgrid.spec.values import DecibelMean, Kind
+from lutgrid.table import store
 
 
-class Table:
+class Table(Operator):
     """Gate indices and weights for one scan geometry and one target.
 
     Make one with :func:`lutgrid.plan` or :func:`lutgrid.load`. Applying it changes nothing, so
     several threads may share it.
+
+    >>> table = lutgrid.plan(scan, lutgrid.Grid.around(scan, resolution=4000))
+    >>> table.apply(scan)["DBZH"].shape == table.shape
+    True
     """
-
-    def __init__(
-        self, spec: TableSpec, factors: Sequence[Weights], checksum: str | None = None
-    ) -> None:
-        self.spec, self.factors, self._checksum = spec, tuple(factors), checksum
-        self.diagnostics = Diagnostics(spec, self.factors)
-        self._frames: dict[tuple[Site, bool], DatasetTemplate] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.spec, self.factors, self._checksum)
 
     @property
     def target(self) -> Target:
@@ -63,18 +52,6 @@ class Table:
         first, *rest = (factor.stacked() for factor in self.factors)
         return rest[0] @ first if rest else first
 
-    @property
-    def checksum(self) -> str:
-        """A digest of the table's description and arrays."""
-        if self._checksum is None:
-            checksum = Checksum()
-            for number, factor in enumerate(self.factors):
-                for arrays in stored_arrays(factor.parts()):
-                    for name, piece in arrays.items():
-                        checksum.add(number, name, piece)
-            self._checksum = checksum.total(self.spec.describe())
-        return self._checksum
-
     def apply(
         self,
         scan: Volume,
@@ -83,8 +60,8 @@ class Table:
         rain: ZR | RKdp | bool = False,
         exclude: Any = None,
         quality: str | bool | None = None,
-        kinds: Mapping[str, str] | None = None,
-        decibel_mean: str | None = None,
+        kinds: Mapping[str, Kind] | None = None,
+        decibel_mean: DecibelMean | None = None,
         min_measured: float | None = None,
         diagnostics: bool = False,
         threads: int | None = None,
@@ -103,7 +80,7 @@ class Table:
         :param diagnostics: add ``coverage``, ``idist`` and ``beam_height``.
         :param threads: by default ``LUTGRID_THREADS``, or the cores that the process may use.
         """
-        options = Options(
+        asked = ProductSpec.of(
             fields=fields,
             rain=rain,
             exclude=exclude,
@@ -112,15 +89,14 @@ class Table:
             decibel_mean=decibel_mean,
             min_measured=min_measured,
             diagnostics=diagnostics,
-            threads=threads,
         )
-        return to_dataset(self, scan, options)
+        return to_dataset(self, scan, asked, threads)
 
     def apply_array(
         self,
         values: ArrayLike | Sequence[ArrayLike],
         *,
-        kind: str = "decibel",
+        kind: Kind = "decibel",
         azimuth: ArrayLike | Sequence[ArrayLike] | None = None,
         fold: tuple[float, float] | None = None,
         min_measured: float | None = None,
@@ -133,42 +109,12 @@ class Table:
         the table's own, unless ``azimuth`` gives their angles. A folded field wraps within
         ``fold``, such as ``(-25, 25)``. ``out`` is a float32 array of the table's shape.
         """
-        options = Options(min_measured=min_measured, threads=threads, quality=False)
-        return apply_bare(self, values, azimuth, kind, fold, options, out)
+        asked = ProductSpec.of(min_measured=min_measured, quality=False)
+        return apply_arrays(self, values, azimuth, kind, fold, asked, out, threads)
 
     def save(self, path: PathLike) -> None:
         """Write the table as a zarr store, at a path or a URL, whole or not at all."""
-        from lutgrid.table.store import write
-
-        write(path, self.spec, (factor.parts() for factor in self.factors))
-
-    @cached_property
-    def used_gates(self) -> UsedGates:
-        """The first factor, as the applier feeds it."""
-        return UsedGates.of(self.spec.geometry, self.factors[0])
-
-    @cached_property
-    def provenance(self) -> dict[str, Any]:
-        """The attributes by which a result names its table."""
-        spec, beam = self.spec, self.spec.geometry.beam
-        attrs = {
-            "method_options": json.dumps(dict(spec.options)),
-            "table_checksum": self.checksum,
-            "beam": "flat earth" if beam.flat else f"{beam.factor:.4g} earth radii",
-        }
-        if spec.geometry.lattices[0].mode == "ppi" and isinstance(spec.target, Grid):
-            levels = "pcappi" if spec.pseudo else "cappi"
-            attrs["product"] = "ppi" if spec.heights is None else levels
-        return attrs
-
-    def frame(self, site: Site, levels: bool = True) -> DatasetTemplate:
-        """What makes the datasets for a site, with or without the table's levels."""
-        frames = self._frames = self._frames if len(self._frames) < 256 else {}
-        if (site, levels) not in frames:
-            frames[site, levels] = DatasetTemplate(
-                self.target, self.spec.heights if levels else None, site
-            )
-        return frames[site, levels]
+        store.write(path, self.spec, (factor.parts() for factor in self.factors))
 
     def __repr__(self) -> str:
         spec, geometry = self.spec, self.spec.geometry
@@ -185,3 +131,13 @@ class Table:
         if spec.heights is not None:
             lines.append(f"  heights: {', '.join(f'{height:g}' for height in spec.heights)} m")
         return "\n".join(lines)
+
+
+def load(path: PathLike) -> Table:
+    """Read a table from a path or a URL. One that is damaged or too new is refused.
+
+    >>> lutgrid.plan(scan, lutgrid.Grid.around(scan, resolution=4000)).save("radar.zarr")
+    >>> lutgrid.load("radar.zarr").method
+    'window'
+    """
+    return Table(*store.read(path))

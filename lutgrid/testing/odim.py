@@ -55,7 +55,10 @@ def _add_sweep(file: Any, number: int, sweep: Sweep, time: np.datetime64) -> Non
 
 
 def write_odim(scan: Volume, path: PathLike) -> None:
-    """Write a volume as an ODIM 2.3 PVOL, in 16 bits with steps of 1/128 where those suffice."""
+    """Write a volume as an ODIM 2.3 PVOL, in 16 bits with steps of 1/128 where those suffice.
+
+    >>> lutgrid.testing.write_odim(scan, "scan.h5")
+    """
     site, source = scan.site, f"NOD:{scan.radar}"
     with replacing(path) as partial, new_file(partial, "PVOL", scan.time, source) as file:
         add_group(

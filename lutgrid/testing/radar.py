@@ -37,6 +37,9 @@ def make_scan(
     measured and -inf is no echo. ``rays``, ``gates``, ``gate_length`` and ``first_gate`` (the
     range of its centre) are one for all sweeps or one for each. ``azimuths`` replaces the evenly
     spaced rays.
+
+    >>> make_scan({"DBZH": 30}, gates=100, gate_length=250).sweeps[0].shape
+    (360, 100)
     """
     first = np.divide(gate_length, 2) if first_gate is None else first_gate
     sweeps, moment = [], in_seconds(time)

@@ -22,6 +22,9 @@ def storm(x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Array:
     """The dBZ of a squall line, showers and a shield of rain; -inf where there is no echo.
 
     ``x`` and ``y`` are metres east and north, and ``z`` metres above sea level.
+
+    >>> float(lutgrid.testing.storm(300_000, 0))
+    -inf
     """
     place, up = (np.asarray(x) + 1j * np.asarray(y)) / 1000, np.asarray(z) / 1000
     power = np.zeros(np.broadcast(place, up).shape)

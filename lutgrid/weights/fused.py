@@ -42,7 +42,13 @@ def _sums(starts: Array, gates: Array, weights: Array, operand: Array, out: Arra
 
 @_compiled
 def _renormalised(
-    starts: Array, gates: Array, weights: Array, operand: Array, least: np.float32, out: Array
+    starts: Array,
+    gates: Array,
+    weights: Array,
+    operand: Array,
+    least: np.float32,
+    out: Array,
+    shares: Array,
 ) -> None:
     for row in range(out.size):
         total = share = _ZERO
@@ -51,6 +57,7 @@ def _renormalised(
             if value == value:
                 total += weights[place] * value
                 share += weights[place]
+        shares[row] = share
         out[row] = total / share if share >= least else _NAN
 
 
@@ -79,6 +86,7 @@ def reduce(
     least: float,
     out: Array,
     threads: int,
+    shares: Array | None = None,
 ) -> Array:
     """Fill ``out`` with each row's mean, or NaN if under ``least`` of it is measured."""
     floor = np.float32(-np.inf if scale.floor is None else scale.floor)
@@ -89,7 +97,8 @@ def reduce(
         if complete:
             _sums(*arrays, target)
         else:
-            _renormalised(*arrays, least_share(least), target)
+            own = np.empty_like(target) if shares is None else shares[block.rows]
+            _renormalised(*arrays, least_share(least), target, own)
         if scale.power:
             _to_decibels(target, floor)
         elif scale.floor:

@@ -25,9 +25,18 @@ def least_share(least: float) -> np.float32:
 
 
 def reduce(
-    weights: Weights, mean: Mean, scale: Scale, least: float, out: Array, threads: int
+    weights: Weights,
+    mean: Mean,
+    scale: Scale,
+    least: float,
+    out: Array,
+    threads: int,
+    shares: Array | None = None,
 ) -> Array:
-    """Fill ``out`` with each row's mean, or NaN if under ``least`` of it is measured."""
+    """Fill ``out`` with each row's mean, or NaN if under ``least`` of it is measured.
+
+    ``shares`` is filled with the measured share of the weight of each row that has a mean.
+    """
     threshold = least_share(least)
 
     def work(block: Block) -> None:
@@ -38,6 +47,8 @@ def reduce(
         with np.errstate(divide="ignore", invalid="ignore"):
             values, share = mean(block)
             scale.restore(values, target)
+        if shares is not None:
+            shares[block.rows] = 1 if share is None else share
         if weights.overhangs:
             share = block.layers["reach"] * (1 if share is None else share)
         blank = block.empty if share is None else share < threshold
@@ -58,14 +69,19 @@ def _zeroed(operand: Array, measured: Array) -> Array:
     return np.multiply(operand.view(np.int32), measured).view(np.float32)
 
 
-def plain(operand: Array, quality: Array | None = None, complete: bool = False) -> Mean:
-    """The weighted mean: one product if the operand is ``complete``, else renormalised."""
+def plain(
+    operand: Array, quality: Array | None = None, complete: bool = False, share: Array | None = None
+) -> Mean:
+    """The weighted mean: one product if the operand is ``complete``, else renormalised.
+
+    Where the operand's values are means themselves, each counts by its measured ``share``.
+    """
     if complete and quality is None:
         return lambda block: (block.matrix @ operand, None)
     measured = operand == operand
-    present = measured.astype(np.float32)
-    trust = present if quality is None else _zeroed(quality, measured)
-    values = _zeroed(operand if quality is None else operand * quality, measured)
+    present = measured.astype(np.float32) if share is None else _zeroed(share, measured)
+    trust = present if quality is None else _zeroed(quality, measured) * present
+    values = _zeroed(operand if quality is share is None else operand * trust, measured)
 
     def mean(block: Block) -> tuple[Array, Array | None]:
         total, share = block.matrix @ values, block.matrix @ present
@@ -82,11 +98,13 @@ def pick(weights: Weights, operand: Array, out: Array, threads: int) -> Array:
     return out
 
 
-def circular(operand: Array, quality: Array | None, period: float, centre: float) -> Mean:
+def circular(
+    operand: Array, quality: Array | None, share: Array | None, period: float, centre: float
+) -> Mean:
     """The direction of the mean of unit vectors, for a field that wraps once a ``period``."""
     turn = np.float32(2 * np.pi / period)
-    angle, complete = (operand - np.float32(centre)) * turn, is_complete(operand)
-    sine, cosine = (plain(part(angle), quality, complete) for part in (np.sin, np.cos))
+    angle, complete = (operand - np.float32(centre)) * turn, share is None and is_complete(operand)
+    sine, cosine = (plain(part(angle), quality, complete, share) for part in (np.sin, np.cos))
 
     def mean(block: Block) -> tuple[Array, Array | None]:
         (rise, share), (run, _) = sine(block), cosine(block)
@@ -101,12 +119,15 @@ class Heaviest:
 
     operand: Array
     quality: Array | None
+    share: Array | None
 
     def weigh(self, block: Block) -> tuple[Array, Array, Array, Array]:
         """Each weight's gate value and true weight; each row's heaviest weight, and its share."""
         values = self.operand.take(block.matrix.indices)
         measured = values == values
         weights = block.matrix.data * measured
+        if self.share is not None:
+            weights *= _zeroed(self.share.take(block.matrix.indices), measured)
         share = block.fold(np.add, weights, 0)
         if self.quality is not None:
             weights *= _zeroed(self.quality.take(block.matrix.indices), measured)

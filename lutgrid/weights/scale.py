@@ -15,17 +15,18 @@ _DECIBELS = np.float32(10 / math.log(10))
 class Scale:
     """``power`` averages decibels in linear units. ``floor`` is no echo's value, if it has one.
 
-    Other values are averaged as their excess over the floor, so that no rounding can turn no echo
-    into a weak one. Those that are ``picked``, and never averaged, stay as they are.
+    Other values are averaged as their excess over ``dry``, which no echo counts as, so that no
+    rounding can turn no echo into a weak one. Those that are ``picked`` stay as they are.
     """
 
     power: bool = False
     floor: float | None = None
     picked: bool = False
+    dry: float = 0.0
 
     @property
     def _base(self) -> np.float32:
-        return np.float32(0 if self.picked or self.floor is None else self.floor)
+        return np.float32(0 if self.picked or self.floor is None else self.dry)
 
     def __call__(self, values: Array) -> Array:
         """Gate values to what is averaged; NaN is left out."""
@@ -35,12 +36,15 @@ class Scale:
             return np.asarray(np.exp(values / _DECIBELS))
         if self.floor is None:
             return values
-        return np.where(values == NO_ECHO, np.float32(self.floor), values) - self._base
+        dry = np.float32(self.floor if self.picked else self.dry)
+        return np.where(values == NO_ECHO, dry, values) - self._base
 
     def restore(self, means: Array, out: Array) -> None:
         """Write means in the field's own units to ``out``, using ``means`` as scratch."""
         if not self.power:
             np.add(means, self._base, out=out)
+            if self.floor is not None and not self.picked and self.floor < self.dry:
+                out[out == self._base] = self.floor
             return
         np.log(means, out=means)
         if self.floor is None:

@@ -12,7 +12,9 @@ BETWEEN = lutgrid.Points(*SITE.from_xy([0], [20_000]))
 
 def mean_of(name, first, second, **apply):
     scan = scan_of({name: np.repeat([first, second], 180)[:, None]})
-    return next(iter(lutgrid.plan(scan, BETWEEN).apply(scan, **apply).values())).item()
+    return next(
+        iter(lutgrid.plan(scan, BETWEEN, method="window").apply(scan, **apply).values())
+    ).item()
 
 
 @pytest.mark.parametrize(

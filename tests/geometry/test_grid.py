@@ -4,7 +4,6 @@ import pytest
 
 import lutgrid
 from lutgrid import Grid, InputError, Site
-from lutgrid.geometry.cells import grid_patches
 from tests.helpers import beam, gridded, scan_of, square
 
 GMAPS = "+proj=merc +lat_ts=0 +lon_0=0 +k=1.0 +R=6378137.0 +nadgrids=@null +no_defs"
@@ -63,7 +62,7 @@ def test_cells_lie_within_a_metre_of_the_geodesic(latitude, crs):
     grid = Grid.around(scan_of(site=site, gates=500), crs=crs)
     lon, lat = lonlat_of(crs, *(each.ravel() for each in np.meshgrid(grid.x, grid.y)))
     first = 0
-    for make in grid_patches(grid, site, 250_000):
+    for make in grid.patches(site, 250_000):
         patch = make()
         index, centre = first + patch.index[::53], patch.cells.centre[::53]
         azimuth, _, distance = GEOD.inv(0 * index + 5, 0 * index + latitude, lon[index], lat[index])

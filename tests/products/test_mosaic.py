@@ -4,7 +4,7 @@ import pytest
 import lutgrid
 from lutgrid import Grid, LutgridWarning, Site
 from lutgrid.testing import write_odim
-from tests.helpers import AEQD, SITE, boxes, dbz_of, geojson, rows_of, scan_of
+from tests.helpers import AEQD, SITE, beam, boxes, dbz_of, geojson, rows_of, scan_of
 
 RULES = ("nearest", "lowest", "maximum", "distance", "quality")
 GRID = Grid(crs=AEQD, extent=(-50_500, -30_500, 50_500, 30_500), resolution=1000)
@@ -100,3 +100,75 @@ def test_belgium(data):
     result = lutgrid.mosaic(paths, crs=3812, resolution=2000)
     assert result.identical(lutgrid.mosaic(paths[::-1], crs=3812, resolution=2000))
     assert set(np.unique(result["source_radar"].fillna(0))) == {0, 1, 2}
+
+
+WEST, EAST = (
+    {"site": Site(*SITE.from_xy(x, 0), 100), "radar": name}
+    for x, name in ((-20e3, "w"), (20e3, "e"))
+)
+
+
+def sides(result, name):
+    return result[name].sel(x=[-30e3, 30e3], y=0).to_numpy().tolist()
+
+
+def test_fields_are_joined_by_name():
+    split = [scan_of({"DBZH": 30, "ZDR": 2}, rays=720, **WEST), scan_of({"VRADH": -12}, **WEST)]
+    east = scan_of({"DBZH": 40, "VRADH": 7, "ZDR": 1}, **EAST)
+    result = lutgrid.mosaic([*split, east], GRID, fields=["DBZH", "VRADH", "ZDR"])
+    assert sides(result, "VRADH") + sides(result, "ZDR") == pytest.approx([-12, 7, 2, 1], abs=1e-3)
+
+
+def test_reflectivities_join_and_other_quantities_do_not():
+    result = lutgrid.mosaic([scan_of({"DBZH": 30}, **WEST), scan_of({"TH": 40}, **EAST)], GRID)
+    assert sides(result, "DBZH") == pytest.approx([30, 40])
+    with pytest.warns(LutgridWarning, match="e has ZDR"):
+        result = lutgrid.mosaic([scan_of({"DBZH": 30}, **WEST), scan_of({"ZDR": 2}, **EAST)], GRID)
+    assert sides(result, "DBZH") == pytest.approx([30, np.nan], nan_ok=True)
+
+
+def test_the_parts_of_a_volume_are_one_scan():
+    parts = [scan_of(dbz, elevations=[tilt], **WEST) for tilt, dbz in ((0.5, 20), (2, 22), (4, 45))]
+    assert lutgrid.mosaic(parts, GRID, product="max")["DBZH"].max() == pytest.approx(45)
+
+
+@pytest.mark.parametrize("call", [lutgrid.mosaic, lutgrid.grid])
+@pytest.mark.parametrize("fields", [["DBZH", "VRADH"], ["VRADH", "DBZH"]])
+def test_each_field_keeps_its_own_range(call, fields):
+    parts = [scan_of({"DBZH": 30}, **WEST), scan_of({"VRADH": -12}, gates=20, **WEST)]
+    result = call(parts, GRID, fields=fields, crop=True)
+    counts = [result[name].count() for name in ("DBZH", "VRADH")]
+    assert counts == pytest.approx([np.pi * 30**2, np.pi * 10**2], rel=0.04)
+    assert result.sizes["x"] < 70
+
+
+@pytest.mark.parametrize("method", [None, "window", "nearest", "sprint"])
+def test_the_lowest_beam_wins(method):
+    """The eastern radar is 100 m higher, so the line between the two lies east of the middle."""
+    tilts = {"elevations": (0.5, 3, 9)}
+    hill = EAST | {"site": Site(*SITE.from_xy(20e3, 0), 200)}
+    scans = [scan_of(20, **WEST, **tilts), scan_of(40, **hill, **tilts)]
+    options = {"method": method, "heights": [1300]} if method else {}
+    line = Grid(crs=AEQD, extent=(-9500, -500, 9500, 500), resolution=1000)
+    result = lutgrid.mosaic(scans, line, rule="lowest", **options)["DBZH"].squeeze()
+    lead = (200 + beam(20e3 - line.x, 0.5)[1]) - (100 + beam(20e3 + line.x, 0.5)[1])
+    assert 3000 < line.x[lead > 0].max() < 7000
+    np.testing.assert_allclose(result, np.where(lead > 0, 20, 40), atol=1e-3)
+
+
+def test_a_mosaic_is_cropped_to_its_mask():
+    result = lutgrid.mosaic(pair(30, 40), GRID, mask=boxes((-2.5, -1.5, 3.5, 1.5)), crop=True)
+    assert result["x"].to_numpy().tolist() == [-2000, -1000, 0, 1000, 2000, 3000]
+    np.testing.assert_allclose(result["DBZH"][:, [0, -1]], [[30, 40]] * 3, atol=1e-3)
+
+
+def test_each_radar_gives_the_scan_nearest_the_time():
+    scans = [scan_of(m, time=f"2024-06-01T12:{m}", **WEST) for m in (20, 26, 31)]
+    assert lutgrid.mosaic(scans, GRID, time="2024-06-01T12:27")["DBZH"].max() == pytest.approx(26)
+
+
+def test_one_radar_lies_where_its_own_map_puts_it():
+    scan = scan_of({"DBZH": lambda x, y, z: 30 + x / 2000 + y / 5000}, site=Site(5.3, 50.2))
+    wide = Grid(crs=AEQD, extent=(-80e3, -60e3, 90e3, 99e3), resolution=1000)
+    own = lutgrid.grid(scan, wide)["DBZH"]
+    np.testing.assert_allclose(lutgrid.mosaic([scan], wide)["DBZH"], own, atol=1e-3)

@@ -56,7 +56,7 @@ def test_both_engines_agree(agree, method, heights):
             {"rain": True, "min_measured": 1},
         )
     ]
-    own_way = method in ("nearest", "sprint") or (method == "area" and not heights)
+    own_way = method in ("nearest", "sprint", "area")
     assert ran == [not own_way] * 6
 
 

@@ -7,8 +7,7 @@ import numpy as np
 import rasterio.shutil
 import xarray as xr
 
-from lutgrid.apply.results import geotransform, grid_of
-from lutgrid.apply.template import time_of
+from lutgrid.apply.results import grid_of, time_of
 from lutgrid.errors import InputError
 from lutgrid.threads import thread_count
 
@@ -53,7 +52,7 @@ def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
         dtype="float32",
         nodata=np.nan,
         crs=wkt,
-        transform=rasterio.Affine.from_gdal(*geotransform(grid)),
+        transform=rasterio.Affine.from_gdal(*grid.geotransform),
     ) as image:
         tags = dataset.attrs | {
             "time": f"{time}Z",

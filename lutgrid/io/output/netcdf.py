@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lutgrid.io.netcdf_lock import NETCDF
 from lutgrid.io.output.series import stored_variables
 
 
@@ -29,27 +30,37 @@ def _define(file: Any, name: str, variable: xr.Variable, is_data: bool) -> None:
     made.setncatts(variable.attrs)
 
 
+def _add(file: Any, number: int, dataset: xr.Dataset, stored: dict[str, xr.Variable]) -> None:
+    if not number:
+        file.setncatts(dataset.attrs)
+        for dim, size in dataset.sizes.items():
+            file.createDimension(str(dim), None if dim == "time" else size)
+    for name, variable in stored.items():
+        if not number:
+            _define(file, name, variable, name in dataset.data_vars)
+        values = variable.to_numpy()
+        if "time" in variable.dims:
+            file[name][number] = values[0]
+        elif not number:
+            file[name][...] = values.astype(object) if values.dtype.kind == "U" else values
+
+
 def write_netcdf(path: Path, datasets: Iterable[xr.Dataset]) -> None:
     """Write one dataset, or several that have a time axis, one after another."""
     import netCDF4
 
     try:
-        with netCDF4.Dataset(path, "w") as file:
+        with NETCDF:
+            file = netCDF4.Dataset(path, "w")
+        try:
+            # The lock is let go between steps, which other threads may be making.
             for number, dataset in enumerate(datasets):
-                if not number:
-                    file.setncatts(dataset.attrs)
-                    for dim, size in dataset.sizes.items():
-                        file.createDimension(str(dim), None if dim == "time" else size)
-                for name, variable in stored_variables(dataset).items():
-                    if not number:
-                        _define(file, name, variable, name in dataset.data_vars)
-                    values = variable.to_numpy()
-                    if "time" in variable.dims:
-                        file[name][number] = values[0]
-                    elif not number:
-                        file[name][...] = (
-                            values.astype(object) if values.dtype.kind == "U" else values
-                        )
+                stored = stored_variables(dataset)
+                with NETCDF:
+                    _add(file, number, dataset, stored)
+        finally:
+            with NETCDF:
+                file.close()
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise

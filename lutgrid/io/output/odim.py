@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.results import grid_of
-from lutgrid.apply.template import time_of
+from lutgrid.apply.results import grid_of, time_of
 from lutgrid.arrays import Array
 from lutgrid.geometry.crs import proj_string
 from lutgrid.io.output.odim_groups import add_group, date_and_time, new_file

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from lutgrid.apply.results import grid_of
-from lutgrid.apply.template import time_of
+from lutgrid.apply.results import grid_of, time_of
 from lutgrid.arrays import edges
 from lutgrid.geometry.crs import from_lonlat, in_degrees, unit_length, unwrapped
 from lutgrid.geometry.grid import round_size

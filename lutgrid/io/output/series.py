@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.results import same_places
-from lutgrid.apply.template import lasting, time_of
+from lutgrid.apply.results import lasting, same_places, time_of
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError
 

@@ -75,6 +75,8 @@ def write(
 
     Several results make a time axis, and are taken one at a time. A picture of catchment rain
     needs the ``basins``.
+
+    >>> lutgrid.write(lutgrid.grid(scan, resolution=4000), "map.nc")
     """
     kind, series = format_of(path), not isinstance(results, xr.Dataset)
     if isinstance(results, xr.Dataset):

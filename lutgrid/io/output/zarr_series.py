@@ -3,7 +3,6 @@
 A step counts once the root's consolidated metadata names it, and that is one atomic write.
 """
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import xarray as xr
 import zarr
 
 from lutgrid.atomic import replacing, write_errors
-from lutgrid.errors import StoreError
+from lutgrid.errors import StoreError, quiet
 from lutgrid.io.output.series import SERIES_VERSION, conformed, stored_variables, with_time_axis
 
 _MARK = "lutgrid_series_version"
@@ -24,9 +23,8 @@ def _plain(attrs: dict[Any, Any]) -> dict[str, Any]:
 
 
 def _commit(path: Path) -> None:
-    with warnings.catch_warnings():
-        # zarr warns that consolidated metadata is its own extension of the format.
-        warnings.simplefilter("ignore")
+    # zarr warns that consolidated metadata is its own extension of the format.
+    with quiet():
         zarr.consolidate_metadata(str(path))
 
 

@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 
 from lutgrid.errors import ReadError
-from lutgrid.io.text import read_bytes
+from lutgrid.io.files import read_bytes
 from lutgrid.limits import check_limit
 
 HDF5 = b"\x89HDF\r\n\x1a\n"

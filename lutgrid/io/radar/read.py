@@ -104,6 +104,10 @@ def read(
         that make one volume. A file's format is found from its content.
     :param site: longitude, latitude and altitude, in place of the file's.
     :param blank: what to make of a code that stands for both ``"no-echo"`` and ``"not-measured"``.
+
+    >>> lutgrid.testing.write_odim(scan, "scan.h5")
+    >>> lutgrid.read("scan.h5").fields
+    ('DBZH',)
     """
     require_choice("meaning of blank gates", blank, BLANKS)
     if site is not None and not isinstance(site, Site) and len(site) != 3:

@@ -1,7 +1,7 @@
 """Opening the formats that xradar reads."""
 
+import gc
 import tempfile
-import warnings
 import weakref
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,8 @@ from typing import Any
 import xradar
 
 from lutgrid.atomic import remove
+from lutgrid.errors import quiet
+from lutgrid.io.netcdf_lock import NETCDF
 from lutgrid.io.radar.ragged import padded
 from lutgrid.io.radar.truncation import require_whole
 from lutgrid.io.radar.xradar_extras import extras
@@ -34,12 +36,18 @@ def read_with_xradar(engine: str, path: Path, content: bytes, packed: bool, blan
     if scratch and packed:
         file = str(scratch.folder / "unpacked.scn")
         Path(file).write_bytes(content)
-    if scratch and ragged and padded(content, scratch.folder / "padded"):
-        file = str(scratch.folder / "padded")
+    with NETCDF:
+        if scratch and ragged and padded(content, scratch.folder / "padded"):
+            file = str(scratch.folder / "padded")
     nyquist, times = extras(engine, file)
     origin = Origin(engine, str(path), nyquist, times, scratch)
     opener: Any = getattr(xradar.io, f"open_{engine}_datatree")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        tree = opener(file, **({} if engine.startswith("cfradial") else {"mask_and_scale": False}))
-        return from_tree(tree, blank, origin)
+    with NETCDF, quiet():
+        if not engine.startswith("cfradial"):
+            return from_tree(opener(file, mask_and_scale=False), blank, origin)
+        # Read whole and closed here, or the collector would close it in some other thread.
+        with opener(file) as tree:
+            volume = from_tree(tree.load(), blank, origin)
+        del tree
+        gc.collect()
+        return volume

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -11,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from lutgrid.errors import InputError, unknown
+from lutgrid.errors import InputError, quiet, unknown
 from lutgrid.geometry.basins import Basins
-from lutgrid.io.text import decode, evident_encoding, read_bytes
+from lutgrid.io.files import read_bytes
+from lutgrid.io.text import decode, evident_encoding
 
 # Geometries, their CRS if it is known, and their attributes by name.
 Features = tuple[Sequence[Any], Any, Mapping[str, Sequence[Any]]]
@@ -72,9 +72,8 @@ def _with_gdal(path: Path, layer: str | None, encoding: str | None) -> Features:
         layer = None
     layers = pyogrio.list_layers(place)
     shaped = [name for name, kind in layers if kind and not ("Point" in kind or "Line" in kind)]
-    with warnings.catch_warnings():
-        # GDAL warns of measures and of ring order, neither of which matters here.
-        warnings.simplefilter("ignore")
+    # GDAL warns of measures and of ring order, neither of which matters here.
+    with quiet():
         meta, _, shapes, columns = pyogrio.raw.read(
             place, layer=_choose(str(path), shaped, layer), encoding=encoding, force_2d=True
         )
@@ -126,6 +125,10 @@ def read_basins(
 
     ``crs`` stands in for the source's own. ``id_field`` names the attribute that identifies a
     catchment; without it they are numbered from 0.
+
+    >>> import shapely
+    >>> lutgrid.read_basins([shapely.box(5.0, 50.0, 5.1, 50.1)], crs=4326).ids
+    ('0',)
     """
     if isinstance(source, str | os.PathLike):
         shapes, own_crs, fields = _from_file(Path(source), layer, encoding)

@@ -156,7 +156,12 @@ def _points(text: str) -> Points:
 
 
 def read_points(path: PathLike, *, encoding: str | None = None) -> Points:
-    """Read a CSV file with WGS84 longitudes and latitudes, and perhaps ids, altitudes and times."""
+    """Read a CSV file with WGS84 longitudes and latitudes, and perhaps ids, altitudes and times.
+
+    >>> _ = Path("gauges.csv").write_text("id,lon,lat\\n007,5.2,50.1")
+    >>> lutgrid.read_points("gauges.csv").ids
+    ('007',)
+    """
     text = read_text(path, encoding)
     try:
         return _points(text)

@@ -1,6 +1,5 @@
 """The grid of an existing raster or ODIM Cartesian file, and a raster as a mask."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +8,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from lutgrid.apply.results import geotransform
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, quiet
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.site import Site
 from lutgrid.io.hdf5 import Attributes
@@ -39,8 +37,7 @@ def _odim_grid(path: PathLike) -> Grid | None:
 def _opened(path: PathLike) -> Iterator[Any]:
     import rasterio
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+    with quiet():
         with rasterio.open(Path(path)) as file:
             layer = file.subdatasets[0] if not file.count and file.subdatasets else Path(path)
         with rasterio.open(layer) as file:
@@ -63,7 +60,12 @@ def _explained(path: PathLike) -> Iterator[None]:
 
 
 def read_grid(path: PathLike) -> Grid:
-    """The grid of a raster that GDAL reads, or of a Cartesian ODIM file."""
+    """The grid of a raster that GDAL reads, or of a Cartesian ODIM file.
+
+    >>> lutgrid.write(lutgrid.grid(scan, crs=3812, resolution=4000), "map.tif")
+    >>> lutgrid.read_grid("map.tif").resolution
+    (4000.0, 4000.0)
+    """
     with _explained(path):
         if grid := _odim_grid(path):
             return grid
@@ -80,7 +82,7 @@ def is_raster(path: PathLike) -> bool:
     import rasterio
 
     try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(Path(path)):
+        with quiet(), rasterio.open(Path(path)):
             return True
     except OSError:
         return False
@@ -97,7 +99,7 @@ def read_mask(path: PathLike, grid: Grid, site: Site) -> Array:
             kept,
             src_transform=file.transform,
             src_crs=file.crs,
-            dst_transform=rasterio.Affine.from_gdal(*geotransform(grid)),
+            dst_transform=rasterio.Affine.from_gdal(*grid.geotransform),
             dst_crs=grid.crs_at(site).to_wkt(),
         )
     return kept.view(bool)

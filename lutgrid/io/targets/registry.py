@@ -9,7 +9,8 @@ from lutgrid.atomic import PathLike, write_bytes
 from lutgrid.errors import InputError, unknown
 from lutgrid.geometry.crs import proj_string
 from lutgrid.geometry.grid import Grid
-from lutgrid.io.text import decode, evident_encoding, read_bytes
+from lutgrid.io.files import read_bytes
+from lutgrid.io.text import decode, evident_encoding
 
 AREAS, PROJECTIONS = "area_registry.xml", "projection_registry.xml"
 
@@ -53,7 +54,12 @@ def _entry(path: Path, tag: str, name: str) -> ElementTree.Element:
 
 
 def read_area(name: str, registry: PathLike | None = None) -> Grid:
-    """A named area. ``registry`` is the folder of both files, or the area registry itself."""
+    """A named area. ``registry`` is the folder of both files, or the area registry itself.
+
+    >>> lutgrid.write_area("home", lutgrid.Grid.around(scan, crs=3812, resolution=4000), "rave")
+    >>> lutgrid.read_area("home", "rave").resolution
+    (4000.0, 4000.0)
+    """
     areas, projections = _paths(registry)
     args = _by_id(_entry(areas, "area", name), "arg")
     values = {key: (arg.text or "").strip() for key, arg in args.items()}
@@ -88,7 +94,10 @@ def _save(path: Path, root: ElementTree.Element) -> None:
 
 
 def write_area(name: str, grid: Grid, registry: PathLike, *, description: str = "") -> None:
-    """Add or replace an area, and add its projection if the registry lacks it."""
+    """Add or replace an area, and add its projection if the registry lacks it.
+
+    >>> lutgrid.write_area("home", lutgrid.Grid.around(scan, crs=3812), "rave")
+    """
     if grid.crs is None:
         raise InputError("A registry's area needs a CRS, which a radar-centred grid lacks.")
     paths = _paths(registry)

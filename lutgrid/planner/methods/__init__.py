@@ -1,7 +1,7 @@
 """The methods, one a module. Each is a frozen value that holds its options and makes rows."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from lutgrid.errors import require_choice
@@ -27,9 +27,9 @@ METHODS: dict[str, type[Method]] = {
 
 def as_method(method: str | Method, options: Mapping[str, Any] | None = None) -> Method:
     """A method from its name and options."""
-    if isinstance(method, Method):
-        return method
-    require_choice("method", method, METHODS)
+    if not isinstance(method, Method):
+        require_choice("method", method, METHODS)
+        method = METHODS[method]()
     for name in options or {}:
-        require_choice(f"option of {method}", name, (each.name for each in fields(METHODS[method])))
-    return METHODS[method](**options or {})
+        require_choice(f"option of {method.name}", name, (each.name for each in fields(method)))
+    return replace(method, **options or {})

@@ -15,7 +15,11 @@ from lutgrid.weights.matrix import Rows
 
 @dataclass(frozen=True)
 class Area(Method):
-    """The exact overlap of each cell with the gates, which are sectors of rings on the ground."""
+    """The exact overlap of each cell with the gates, which are sectors of rings on the ground.
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Area()).method
+    'area'
+    """
 
     name = "area"
 

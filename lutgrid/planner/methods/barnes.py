@@ -21,6 +21,9 @@ class Barnes(DistanceMethod):
 
     A ``radius`` fixes it instead. ``weighting`` is ``barnes2``, exp(-4 d²/R²), or ``barnes``,
     exp(-d²/2R²).
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Barnes(radius=2000)).method
+    'barnes'
     """
 
     weighting: str = "barnes2"
@@ -30,7 +33,7 @@ class Barnes(DistanceMethod):
 
     name = "barnes"
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         require_choice("weighting", self.weighting, _SHARPNESS)
         require_positive("beamwidth", self.beamwidth)
         require_positive("min_radius", self.min_radius)

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, plain_numbers
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.neighbours import Cloud, as_points
 from lutgrid.planner.polar import Polar
@@ -26,6 +26,13 @@ class Method(ABC):
     name: ClassVar[str]
     # A solid method weighs gates in three dimensions; the others work sweep by sweep.
     solid: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        plain_numbers(self)
+        self.check()
+
+    def check(self) -> None:  # noqa: B027 (a method with no options has nothing to check)
+        """Raise if an option is out of range."""
 
     @abstractmethod
     def on_sweep(self, polar: Polar) -> SweepRows:

@@ -11,7 +11,11 @@ from lutgrid.weights.matrix import Rows
 
 @dataclass(frozen=True)
 class Bilinear(Method):
-    """Four gates, renormalised around those that are not measured."""
+    """Four gates, renormalised around those that are not measured.
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Bilinear()).method
+    'bilinear'
+    """
 
     name = "bilinear"
 

@@ -19,7 +19,11 @@ def _single(columns: Array) -> Rows:
 
 @dataclass(frozen=True)
 class Nearest(Method):
-    """The closest gate: along the ground on a sweep, and by measured angles in a volume."""
+    """The closest gate: along the ground on a sweep, and by measured angles in a volume.
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Nearest()).method
+    'nearest'
+    """
 
     name = "nearest"
     solid = True

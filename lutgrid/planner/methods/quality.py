@@ -51,6 +51,9 @@ class Quality(Method):
 
     The other options are the publication's IncludeQuality, QIField and dBZtoZ. They are the
     table's defaults for ``quality`` and ``decibel_mean`` of :meth:`Table.apply`.
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Quality(include_quality=False)).method
+    'quality'
     """
 
     weighting: str = "bilinear"
@@ -60,7 +63,7 @@ class Quality(Method):
 
     name = "quality"
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         require_choice("weighting", self.weighting, WEIGHTINGS)
         require_flag("include_quality", self.include_quality)
         require_flag("dbz_to_z", self.dbz_to_z)

@@ -20,6 +20,9 @@ class Reorder(DistanceMethod):
     ``azimuth_radius`` (degrees) makes the box grow with range instead. ``elevation_radius`` then
     defaults to it, and ``range_radius`` (metres) to the arc that it spans. ``weighting`` is
     ``cressman``, ``exponential`` (exp(``exponent`` d²/R²)), ``uniform`` or ``closest``.
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Reorder(x_radius=2000)).method
+    'reorder'
     """
 
     weighting: str = "cressman"
@@ -33,7 +36,7 @@ class Reorder(DistanceMethod):
 
     name = "reorder"
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         require_choice(
             "weighting", self.weighting, ("cressman", "exponential", "uniform", "closest")
         )

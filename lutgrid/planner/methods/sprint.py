@@ -27,6 +27,9 @@ class Sprint(Method):
     """Four gates a sweep if all are valid, or else the nearest within ``dismax`` metres.
 
     The limit holds on each axis apart, and is never less than the gate spacing.
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Sprint(dismax=1000)).method
+    'sprint'
     """
 
     dismax: float | None = None
@@ -34,7 +37,7 @@ class Sprint(Method):
     name = "sprint"
     solid = True
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         if self.dismax is not None:
             require_positive("dismax", self.dismax)
 

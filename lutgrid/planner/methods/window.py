@@ -32,6 +32,9 @@ class Window(Method):
     The half-width across the beam is the largest of half a cell, a gate and the distance between
     rays. Along the beam, that distance counts ``growth`` times. ``square`` is the paper's box, as
     long as it is wide.
+
+    >>> lutgrid.grid(scan, resolution=8000, method=lutgrid.Window(growth=0.3)).method
+    'window'
     """
 
     growth: float = 0.2
@@ -39,7 +42,7 @@ class Window(Method):
 
     name = "window"
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         require_positive("The window's growth", self.growth)
         require_flag("square", self.square)
 

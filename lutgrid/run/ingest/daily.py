@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.template import time_of
+from lutgrid.apply.results import time_of
 from lutgrid.atomic import write_bytes, write_errors
 from lutgrid.errors import StoreError
 from lutgrid.io.output.csv_rows import csv_text

@@ -14,25 +14,37 @@ from filelock import FileLock, Timeout
 from lutgrid.atomic import PARTIAL, PathLike, remove, write_errors
 from lutgrid.errors import StoreError, collected_warnings, reason, warn
 from lutgrid.io.radar.read import read
-from lutgrid.run.ingest.outputs import deliver, formats_of, output_patterns, require_streamable
+from lutgrid.planner.plan import Runtime
+from lutgrid.run import selection
+from lutgrid.run.ingest.outputs import deliver, require_streamable
 from lutgrid.run.ingest.report import Report, timed
 from lutgrid.run.ingest.state import State
-from lutgrid.run.inputs import Entry, by_radar, grouped
-from lutgrid.run.job import Job, Runtime
+from lutgrid.run.job import Job
+from lutgrid.run.output_names import formats_of, output_patterns
 from lutgrid.run.recipe import read_recipe
-from lutgrid.run.selection import CYCLE, too_high
+from lutgrid.run.selection import Entry, Step
 from lutgrid.scan.volume import Volume
-from lutgrid.table.checksum import digest
+from lutgrid.spec.time import EVERY
+from lutgrid.times import as_interval
+from lutgrid.weights.checksum import digest
 
 # Scans that came with no file are kept this many, for the mosaics and volumes they belong to.
 _KEPT = 64
 
 
 def _definition(job: Job) -> Any:
-    """All that decides a product's outputs, the content of its target's files included."""
-    mask = job.settings.mask and Path(job.settings.mask).stat().st_mtime_ns
+    """What a product's options decide, the content of its target's files included.
+
+    The digest of this is in users' state, so its form must never change.
+    """
+    mask = job.asked.target.mask and Path(job.asked.target.mask).stat().st_mtime_ns
     target = job.target and job.target.describe()
-    return [job.settings.given(), job.table.checksum if job.table else target, mask]
+    return [job.asked.given(), job.table.checksum if job.table else target, mask]
+
+
+def _radars(job: Job) -> Any:
+    """What a recipe's radars decide: their sites, and a mosaic's grid and legend."""
+    return [job.sites, job.network and [job.network.expected, job.network.target.describe()]]
 
 
 class Ingest:
@@ -40,7 +52,11 @@ class Ingest:
 
     def __init__(self, jobs: Sequence[Job], folder: Path, state: State, parts: int) -> None:
         self.jobs, self.folder, self.state, self.parts = jobs, folder, state, parts
-        self._settings = digest([parts, *map(_definition, jobs)])[:12]
+        settings = digest([parts, *map(_definition, jobs)])[:12]
+        radars = digest(list(map(_radars, jobs)))[:8]
+        # Release 0.1 left the radars out of its signatures.
+        state.adopt(settings, radars)
+        self._settings = f"{settings} {radars}"
         self._kept: OrderedDict[str, Volume] = OrderedDict()
         self._numbers = count(1)
 
@@ -80,9 +96,9 @@ class Ingest:
 
     def _read(self, source: Any) -> list[Volume]:
         """The scan as each job takes it, known to be sound."""
-        blanks = {job.settings.blank for job in self.jobs}
+        blanks = {job.spec.gates.blank for job in self.jobs}
         plain = {blank: read(source, blank=blank) for blank in blanks}
-        scans = [job.read(plain[job.settings.blank]) for job in self.jobs]
+        scans = [job.read(plain[job.spec.gates.blank]) for job in self.jobs]
         for job, scan in zip(self.jobs, scans, strict=True):
             job.load(scan)
         label = self.state.label(scans[0])
@@ -95,23 +111,23 @@ class Ingest:
         return [entry for entry in found if entry.paths != (but,)]
 
     def _run(self, job: Job, scan: Volume, path: str, report: Report) -> None:
-        if not job.takes(scan.radar):
+        spec, mosaic = job.spec, job.spec.mosaic.mosaic
+        if scan.radar not in (spec.output.radars or [scan.radar]):
             return
-        reach = CYCLE + (2 * max(job.max_age, job.max_gap) + job.every) * bool(job.settings.mosaic)
-        known = [each for each in self._known(scan.time, reach, path) if job.takes(each.radar)]
+        every = as_interval("every", spec.mosaic.every or EVERY)
+        widest = 2 * max(selection.max_age(spec), selection.max_gap(spec)) + every
+        known = self._known(scan.time, selection.CYCLE + widest * bool(mosaic), path)
         there = [
             each
             for each in known
-            if (job.settings.mosaic or each.time == scan.time)
+            if (mosaic or each.time == scan.time)
             and (each.paths[0] in self._kept or self.is_done(each.paths[0]))
         ]
-        entries = [e for e in grouped([Entry.of(scan, path), *there]) if len(e.paths) >= self.parts]
-        formats = set(formats_of(job))
-        if job.needs_lowest and (job.options.rain or job.settings.mosaic or "zarr" in formats):
-            radars = {own[0].radar: own for own in by_radar(sorted(known))}
-            faults = {entry: too_high(entry, radars.get(entry.radar, ())) for entry in entries}
-            report.warnings += [why for e, why in faults.items() if why and path in e.paths]
-            entries = [entry for entry in entries if not faults[entry]]
+        series = bool(spec.rain.given() or mosaic or "zarr" in formats_of(job))
+        entries, faults = selection.select(
+            [Entry.of(scan, path), *there], spec, series=series, parts=self.parts, earlier=known
+        )
+        report.warnings += [why for entry, why in faults.items() if path in entry.paths]
         own = next((entry for entry in entries if path in entry.paths), None)
         if own is None:
             report.status = "waiting" if report.status == "done" else report.status
@@ -124,28 +140,24 @@ class Ingest:
                 ]
                 return job.read(parts, entry.radar)
 
-        if not job.settings.mosaic:
+        if not mosaic:
             whole = volume(own)
             with timed(report, "table"):
                 job.gridder(whole).tables(whole)
             self._deliver(job, [whole], None, report)
             return
         if job.network is None:
-            job.lay_network([scan], job.settings.radars)
-        before = job.slots([entry for entry in entries if entry is not own], job.every)
-        changed = {
-            t: each for t, each in job.slots(entries, job.every).items() if each != before.get(t)
-        }
+            job.lay_network([scan], spec.output.radars, whole=False)
+        before = selection.cycles([entry for entry in entries if entry is not own], spec, every)
+        changed = [step for step in selection.cycles(entries, spec, every) if step not in before]
         if not changed:
             warn("The scan is in no mosaic. A shorter `every` would use it.")
-        for time, members in changed.items():
-            self._deliver(job, list(map(volume, members)), time, report)
+        for step in changed:
+            self._deliver(job, list(map(volume, step.entries)), step, report)
 
-    def _deliver(
-        self, job: Job, scans: list[Volume], time: np.datetime64 | None, report: Report
-    ) -> None:
+    def _deliver(self, job: Job, scans: list[Volume], step: Step | None, report: Report) -> None:
         with timed(report, "apply"):
-            result = job.result(scans, time)
+            result = job.result(scans, step)
         for pattern in output_patterns(job, self.folder):
             with _reporting(report), timed(report, "write"):
                 report.outputs += map(str, deliver(job, pattern, result))
@@ -185,16 +197,26 @@ def opened(jobs: Sequence[Job], output: PathLike, parts: int = 1) -> Iterator[In
 
 
 def ingest(
-    scans: Iterable[Any], output: PathLike, recipe: PathLike | Mapping[str, Any] | None = None
+    scans: Iterable[Any],
+    output: PathLike,
+    recipe: PathLike | Mapping[str, Any] | None = None,
+    *,
+    parts: int = 1,
+    cache: PathLike | bool = True,
+    threads: int | None = None,
 ) -> Iterator[Report]:
     """Write a recipe's products for each scan as it comes, and yield a report on each.
 
     A scan is anything that :func:`read` takes; a file that was handled before is skipped. The
     recipe is a path, or a dict with the same keys; with none, the lowest sweep goes to NetCDF.
-    A scan that fails is reported, and the loop goes on.
+    A scan that fails is reported, and the loop goes on. A volume waits for ``parts`` files.
+
+    >>> recipe = {"products": [{"resolution": 4000, "outputs": ["tif"]}]}
+    >>> [report.status for report in lutgrid.ingest([scan], "products", recipe)]
+    ['done']
     """
-    jobs = read_recipe(recipe or {"products": [{}]}).jobs(Runtime(), follow=True)
-    with opened(jobs, output) as loop:
+    jobs = read_recipe(recipe or {"products": [{}]}).jobs(Runtime(cache, threads), follow=True)
+    with opened(jobs, output, parts) as loop:
         for source in scans:
             path = str(Path(source).absolute()) if isinstance(source, str | os.PathLike) else ""
             if not (path and loop.is_done(path)):

@@ -11,10 +11,10 @@ import numpy as np
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import StoreError
 from lutgrid.geometry.site import Site
-from lutgrid.run.inputs import Entry
+from lutgrid.run.selection import Entry
 from lutgrid.scan.radar_names import RadarNames
 from lutgrid.scan.volume import Volume
-from lutgrid.table.checksum import digest
+from lutgrid.weights.checksum import digest
 
 VERSION = 1
 _SCHEMA = f"""
@@ -71,6 +71,11 @@ class State:
         """Whether the file was handled as it now is."""
         sql = "SELECT 1 FROM files WHERE path = ? AND signature = ?"
         return bool(self._run(sql, os.fsencode(path), signature))
+
+    def adopt(self, settings: str, radars: str) -> None:
+        """Take files that were noted under these settings alone as noted under these radars too."""
+        sql = "UPDATE files SET signature = signature || ? WHERE signature LIKE ?"
+        self._run(sql, f" {radars}", f"% {settings}")
 
     def label(self, scan: Volume) -> str:
         """The name under which the scan's radar goes in outputs, now and after a restart."""

@@ -47,9 +47,7 @@ def test_shapely_and_geodataframe():
         def __getitem__(self, name):
             return NAMES
 
-    check(
-        read_basins(Frame(geometry=SHAPES, crs=3812, columns=["name"]), id_field="name")
-    )
+    check(read_basins(Frame(geometry=SHAPES, crs=3812, columns=["name"]), id_field="name"))
     assert read_basins(SHAPES[0], crs=3812).ids == ("0",)
 
 

@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from lutgrid.api import plan
 from lutgrid.geometry.grid import Grid
 from lutgrid.io.output.write import write
 from lutgrid.io.radar.read import read
-from lutgrid.planner.plan import plan
-from lutgrid.table.store import load
+from lutgrid.table.table import load
 from lutgrid.testing import make_scan, write_odim
 
 

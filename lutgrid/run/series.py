@@ -1,0 +1,166 @@
+"""Many scans through one job, in time order: what calls and batches have in common."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lutgrid.errors import InputError, LutgridError, warn
+from lutgrid.planner.planner import Progress
+from lutgrid.products.accumulate import accumulate
+from lutgrid.products.sample import nearest_in_time
+from lutgrid.run import selection
+from lutgrid.run.inputs import expanded
+from lutgrid.run.job import Job
+from lutgrid.run.selection import Entry, Step
+from lutgrid.run.tasks import Outcome, Work, attempt
+from lutgrid.run.workers import Workers
+from lutgrid.scan.volume import Volume
+from lutgrid.times import as_interval
+
+# Fewer files than this are read here, and once.
+_FEW = 12
+_WORTH_PROCESSES = 40
+
+# What a worker does with a result in place of sending it back.
+Finish = Callable[[xr.Dataset], Any]
+
+
+@dataclass
+class _Shared:
+    """What every worker needs. ``kept`` holds scans by their paths, or else by made-up names."""
+
+    job: Job
+    kept: dict[str, Volume]
+    keeps_all: bool = False
+    finish: Finish | None = None
+
+    def read(self, entry: Entry) -> Volume:
+        return self.job.read([self.kept.get(path, path) for path in entry.paths], entry.radar)
+
+
+def _entry(shared: _Shared, path: str) -> Entry:
+    scan = shared.job.read(shared.kept.get(path, path))
+    shared.job.load(scan)
+    if shared.keeps_all:
+        shared.kept[path] = scan
+    return Entry.of(scan, path)
+
+
+def _result(shared: _Shared, step: Step) -> Any:
+    result = shared.job.result([shared.read(entry) for entry in step.entries], step)
+    return result if shared.finish is None else shared.finish(result)
+
+
+@dataclass
+class Series:
+    """The scans of one job: files, folders, patterns, or anything else that can be read.
+
+    ``failures`` takes the reason for each input that is left out. With None, the first is raised.
+    """
+
+    job: Job
+    sources: Iterable[Any]
+    workers: Workers = field(default_factory=Workers)
+    failures: dict[str, str] | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        texts, kept = [], dict[str, Volume]()
+        for each in self.sources:
+            if isinstance(each, str | os.PathLike):
+                texts.append(os.fspath(each))
+            else:
+                kept[f"scan {len(kept) + 1:012}"] = self.job.read(each)
+        self.paths = [*expanded(texts), *kept]
+        if not self.paths:
+            where = f"file in {', '.join(texts)}. Check the path" if texts else "scan. Give some"
+            raise InputError(f"There is no {where}.")
+        few = len(self.paths) < _FEW and self.workers in (Workers(), Workers(1))
+        self._shared = _Shared(self.job, kept, few)
+
+    def _map(self, work: Work, items: Sequence[Any], labels: Sequence[str]) -> Iterator[Any]:
+        shared = self._shared
+        if self.failures is None and self.workers == Workers(1):
+            outcomes: Iterable[Outcome] = (Outcome(work(shared, item)) for item in items)
+        elif shared.keeps_all:
+            outcomes = (attempt(work, shared, item) for item in items)
+        else:
+            outcomes = self.workers.map(work, shared, items, _WORTH_PROCESSES)
+        for done, (outcome, label) in enumerate(zip(outcomes, labels, strict=True), 1):
+            for message in outcome.warnings:
+                warn(message)
+            if self.progress is not None and len(labels) > 1:
+                self.progress(done, len(labels))
+            if outcome.error is None:
+                yield outcome.value
+            elif self.failures is None:
+                raise LutgridError(outcome.error)
+            else:
+                self.failures[label] = outcome.error
+
+    def volumes(self, series: bool = True) -> list[Entry]:
+        """The volumes that can be read, less those that would spoil a ``series``."""
+        files = selection.labelled(self._map(_entry, self.paths, self.paths))
+        volumes, faults = selection.select(files, self.job.spec, series=series)
+        radars = selection.by_radar(volumes)
+        if (basins := self.job.basins) and len(radars) > 1:
+            far = [
+                name
+                for name, own in radars.items()
+                if basins.distance_from(own[0].site) >= max(each.reach[0] for each in own)
+            ]
+            for name in far if len(far) < len(radars) else ():
+                warn(f"{name} reaches no catchment, and is left out.")
+                volumes = [each for each in volumes if each.radar != name]
+        for fault in dict.fromkeys(faults.values()):
+            warn(fault)
+        return volumes
+
+    def steps(
+        self, volumes: Sequence[Entry], network: bool, at: np.datetime64 | None = None
+    ) -> list[Step]:
+        """A step for each volume, or for each mosaic of a ``network``; only one, ``at`` a time.
+
+        Grids are laid and tables planned here, so that every worker uses the same ones.
+        """
+        job, radars = self.job, selection.by_radar(volumes)
+        longest = [max(own, key=lambda each: each.reach) for own in radars.values()]
+        firsts = list(map(self._shared.read, longest))
+        if network and job.network is None:
+            job.lay_network(firsts, list(radars) if at is None else ())
+        for scan in firsts if at is None else ():
+            # A scan that cannot be planned fails again in its turn, and is listed then.
+            with suppress(LutgridError):
+                job.gridder(scan).pin(scan)
+        if not network:
+            return [Step([each]) for each in volumes]
+        every = job.spec.mosaic.every
+        if at is not None or (len(volumes) == len(radars) and not every):
+            time = volumes[-1].time if at is None else at
+            return [selection.mosaic_at(time, volumes, selection.max_age(job.spec))]
+        length = as_interval("every", every) if every else selection.cadence(volumes)
+        steps = selection.cycles(volumes, job.spec, length)
+        if unused := set(volumes).difference(*(step.entries for step in steps)):
+            warn(f"{len(unused)} scans are in no mosaic. A shorter --every would use them.")
+        return steps
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether each step's result is final, and no depth or track needs the others."""
+        return not (
+            self.job.spec.time.interval or (self.job.points and self.job.points.time is not None)
+        )
+
+    def results(self, steps: Sequence[Step], finish: Finish | None = None) -> Iterator[Any]:
+        """The product, a time at a time; if it is stepwise, perhaps what ``finish`` makes of it."""
+        job, self._shared.finish = self.job, finish
+        labels = [", ".join(path for each in s.entries for path in each.paths) for s in steps]
+        results = self._map(_result, steps, labels)
+        if interval := job.spec.time.interval:
+            return accumulate(results, interval, max_gap=selection.max_gap(job.spec))
+        return results if job.points is None else nearest_in_time(results, job.points)
