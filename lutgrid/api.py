@@ -174,6 +174,7 @@ def mosaic(
     registry: PathLike | None = None,
     origin: Sequence[float] | None = None,
     sample_at: SampleAt | None = None,
+    section: Sequence[float] | None = None,
     mask: Any = None,
     crop: bool = False,
     basins_crs: Any = None,
@@ -225,14 +226,14 @@ def mosaic(
     """
     spec = ProductSpec.of(
         crs=crs, resolution=resolution, extent=extent, like=like, area=area, registry=registry,
-        origin=origin, sample_at=sample_at, mask=mask, crop=crop, basins_crs=basins_crs,
-        id_field=id_field, layer=layer, encoding=encoding, target=target, fields=fields,
-        product=product, diagnostics=diagnostics, min_measured=min_measured, kinds=kinds,
-        decibel_mean=decibel_mean, top_threshold=top_threshold, sweep=sweep, heights=heights,
-        method=method, options=options, rays=rays, gate_step=gate_step, flat_earth=flat_earth,
-        earth_factor=earth_factor, site=site, blank=blank, exclude=exclude, quality=quality, zr=zr,
-        kdp=kdp, cap=cap, threshold=threshold, rain=rain, interval=interval, max_gap=max_gap,
-        mosaic=rule, every=every, max_age=max_age,
+        origin=origin, sample_at=sample_at, section=section, mask=mask, crop=crop,
+        basins_crs=basins_crs, id_field=id_field, layer=layer, encoding=encoding, target=target,
+        fields=fields, product=product, diagnostics=diagnostics, min_measured=min_measured,
+        kinds=kinds, decibel_mean=decibel_mean, top_threshold=top_threshold, sweep=sweep,
+        heights=heights, method=method, options=options, rays=rays, gate_step=gate_step,
+        flat_earth=flat_earth, earth_factor=earth_factor, site=site, blank=blank, exclude=exclude,
+        quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold, rain=rain, interval=interval,
+        max_gap=max_gap, mosaic=rule, every=every, max_age=max_age,
     )  # fmt: skip
     job = Job(spec, Runtime(cache, threads))
     return in_memory.mosaicked(job, scans, Workers(workers, scheduler), time)
