@@ -56,6 +56,7 @@ class Volume:
 
     ``time`` is the nominal UTC time and ``radar`` a short name. ``metadata`` holds the file's
     scalars, ``paths`` the files read, and ``notes`` what the reader left out and why.
+    ``losses`` are the notes of data that should be there and is not; ``read`` warns of those.
 
     >>> own = lutgrid.Volume(site=lutgrid.Site(5, 50, 100), time="2024-06-01", sweeps=scan.sweeps)
     >>> own.fields
@@ -69,6 +70,7 @@ class Volume:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     paths: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    losses: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.sweeps:
@@ -77,6 +79,7 @@ class Volume:
         object.__setattr__(self, "sweeps", ordered)
         object.__setattr__(self, "time", in_seconds(self.time))
         object.__setattr__(self, "radar", self.radar or position_name(self.site))
+        object.__setattr__(self, "notes", tuple(dict.fromkeys((*self.notes, *self.losses))))
 
     @cached_property
     def cuts(self) -> list[list[Sweep]]:
@@ -200,4 +203,5 @@ def merge(parts: Sequence[Volume]) -> Volume:
         sweeps=sweeps,
         paths=tuple(path for part in parts for path in part.paths),
         notes=tuple(note for part in parts for note in part.notes),
+        losses=tuple(loss for part in parts for loss in part.losses),
     )

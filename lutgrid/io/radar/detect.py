@@ -2,34 +2,68 @@
 
 import bz2
 import gzip
+import io
+import re
 import zlib
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
-from lutgrid.errors import ReadError
-from lutgrid.io.files import read_bytes
+from lutgrid.arrays import Array
+from lutgrid.errors import LutgridError, ReadError
 from lutgrid.limits import check_limit
+from lutgrid.scan.field import Stored
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
-FORMATS = "ODIM_H5, CfRadial, NEXRAD Level II, IRIS, Rainbow, GAMIC, UF and Furuno"
+FORMATS = (
+    "ODIM_H5, CfRadial, NEXRAD Level II and III, IRIS, Rainbow, GAMIC, UF, DWD's DX and Furuno"
+)
 _PIECE = 1 << 24
+# Formats that are known but not read: the full name, and the way to one that is.
+_CONVERT = {
+    "bufr": ("BUFR", "Convert it to ODIM_H5 with OPERA's bufr2odim, or ask its provider for that"),
+    "mdv": ("MDV", "Convert it to CfRadial with RadxConvert, or give pyart.io.read_mdv's Radar"),
+    "chill": ("CSU-CHILL", "Give pyart.io.read_chl's Radar, or write that as CfRadial"),
+    "cinrad": ("CINRAD", "Convert it to CfRadial with pycwr"),
+    "edge": ("EDGE netCDF", "Give pyart.aux_io.read_edge_netcdf's Radar, or write it as CfRadial"),
+    "dorade": ("DORADE", "Convert it to CfRadial with RadxConvert"),
+    "rapic": ("Rapic", "Convert it to CfRadial with RadxConvert"),
+}
+# A bulletin's heading, after the start character and sequence number of a broadcast.
+HEADING = rb"(?:\x01\s*\d{3,5}\s*)?[A-Z]{4}\d\d [A-Z0-9]{4} \d{6}(?: [A-Z]{3})?\r*\n"
+_SIGNS = {
+    "nexrad2": rb"AR2V|ARCHIVE2|....BZh[1-9]1AY&SY",
+    "bufr": rb"(?:.{0,10}?" + HEADING + rb")?BUFR",
+    "nexrad3": HEADING + rb"[A-Z0-9 ]{4,6}\r*\n|\x00.{17}\xff\xff.{10}\x00",
+    "dx": rb"DX\d{15}BY",
+    "rainbow": rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?<(?:volume|product)\b",
+    "mdv": rb"\x00\x00\x03\xf8\x00\x00\x37\x3e",
+    "chill": rb"\x04\x00\xa8\x5a",
+    "cinrad": rb"RSTM",
+    "dorade": rb"(?:COMM|SSWB|VOLD).?.?\x00\x00",
+    "rapic": rb"/IMAGE:|COUNTRY: ",
+    "iris": rb"\x1b\x00",
+    "uf": rb"(?:..){0,2}UF",
+    "furuno": rb".\x00[\x03\x0a\x67]\x00",
+}
 
 
-def content_of(path: Path) -> tuple[bytes, bool]:
-    """The file's bytes, decompressed, and whether they were compressed."""
-    content = read_bytes(path, ReadError)
+def unpacked(content: bytes, name: str) -> bytes:
+    """A file's bytes without any outer gzip or bzip2."""
     if not content:
-        raise ReadError(f"{path} is empty. If it is still being written, try again later.")
+        raise ReadError(f"{name} is empty. If it is still being written, try again later.")
     if not content.startswith((b"\x1f\x8b", b"BZh")):
-        return content, False
+        return content
     pieces: list[bytes] = []
+    packed = io.BytesIO(content)
     try:
-        with bz2.open(path) if content.startswith(b"BZh") else gzip.open(path) as stream:
+        with bz2.open(packed) if content.startswith(b"BZh") else gzip.open(packed) as stream:
             while piece := stream.read(_PIECE):
                 pieces.append(piece)
-                check_limit("bytes", sum(map(len, pieces)), f"{path}, decompressed so far,")
+                check_limit("bytes", sum(map(len, pieces)), f"{name}, decompressed so far,")
     except (OSError, EOFError, zlib.error) as error:
-        raise damaged(path, error) from error
-    return b"".join(pieces), True
+        raise damaged(name, error) from error
+    return b"".join(pieces)
 
 
 def damaged(path: object, cause: object) -> ReadError:
@@ -40,23 +74,56 @@ def damaged(path: object, cause: object) -> ReadError:
     )
 
 
-def not_radar(path: object) -> ReadError:
-    """The error for a file of no radar format."""
-    return ReadError(f"{path} is not a polar radar file. lutgrid reads {FORMATS}.")
+def cartesian(path: object, what: str) -> ReadError:
+    """The error for a finished product in a format that can also hold polar scans."""
+    return ReadError(
+        f"{path} is {what}, a finished Cartesian or other product. lutgrid grids polar scans: "
+        "give the scan that it was made from."
+    )
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn whatever a reader raises into a :class:`ReadError` that names the file."""
+    try:
+        yield
+    except LutgridError as error:
+        if name in str(error) and isinstance(error, ReadError):
+            raise
+        raise ReadError(str(error) if name in str(error) else f"{name}: {error}") from error
+    except Exception as error:
+        # A reader that meets broken bytes may raise anything.
+        raise damaged(name, error) from error
+
+
+def lazily(name: str, load: Callable[[], Array]) -> Stored:
+    """A field's array that is unpacked on first use, and fails as reading its file would."""
+    return Stored(reading(name)(load))
+
+
+def refusal(name: str, form: str | None) -> ReadError:
+    """The error for a file of a format that is not read, or of none."""
+    if form not in _CONVERT:
+        return ReadError(f"{name} is not a polar radar file. lutgrid reads {FORMATS}.")
+    title, remedy = _CONVERT[form]
+    return ReadError(f"{name} is in the {title} format, which lutgrid does not read. {remedy}.")
+
+
+def hdf5_format(file: Any) -> str | None:
+    """The format of an open h5py file."""
+    if "scan0" in file:
+        return "gamic"
+    if "what" in file and "where" in file:
+        return "odim"
+    if any(name in file for name in ("sweep_start_ray_index", "sweep_group_name", "sweep_0")):
+        return "cfradial"
+    return "edge" if "TypeName" in file.attrs and "Azimuth" in file else None
 
 
 def plain_format(content: bytes) -> str | None:
-    """xradar's name for a format that is not HDF5 inside."""
-    if content.startswith((b"AR2V", b"ARCHIVE2")):
-        return "nexradlevel2"
+    """The format of a file that is not HDF5 inside."""
     if content.startswith(b"CDF"):
-        return "cfradial1"
-    if content[:64].lstrip().startswith(b"<volume"):
-        return "rainbow"
-    if content.startswith(b"\x1b\x00"):
-        return "iris"
-    if b"UF" in (content[:2], content[2:4], content[4:6]):
-        return "uf"
-    if int.from_bytes(content[2:4], "little") in (3, 10, 103) and content[1] == 0:
-        return "furuno"
-    return None
+        if b"sweep_start_ray" in content:
+            return "cfradial"
+        return "edge" if b"TypeName" in content and b"Azimuth" in content else None
+    return next((form for form, sign in _SIGNS.items() if re.match(sign, content, re.DOTALL)), None)

@@ -4,21 +4,26 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from lutgrid.errors import InputError, LutgridError, ReadError, require_choice
+from lutgrid.errors import InputError, ReadError, require_choice, warn
 from lutgrid.geometry.site import Site
+from lutgrid.io.files import canonical, read_bytes
 from lutgrid.io.hdf5 import plain
-from lutgrid.io.radar.detect import HDF5, content_of, damaged, not_radar, plain_format
+from lutgrid.io.radar.detect import HDF5, hdf5_format, plain_format, reading, refusal, unpacked
 from lutgrid.io.radar.odim import read_odim
 from lutgrid.io.radar.pyart_objects import from_radar
 from lutgrid.scan.coding import BLANKS
 from lutgrid.scan.volume import Volume, merge
 
+# Modules beside this one, each with ``read_volume(content, name, blank)``.
+_READERS = ("nexrad2", "nexrad3", "dx", "iris", "uf", "rainbow", "gamic", "cfradial")
 # Attributes that describe the polar file, or that a result uses for something else.
 _NOT_PASSED = re.compile(
     "conventions|version|history|product|notes|coordinates|featuretype|field_names|time_coverage.*"
@@ -43,55 +48,52 @@ def _scalars(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return kept
 
 
-def _hdf5_format(file: Any) -> str | None:
-    if "scan0" in file:
-        return "gamic"
-    if "what" in file and "where" in file:
-        return "odim"
-    if "sweep_start_ray_index" in file:
-        return "cfradial1"
-    return "cfradial2" if "sweep_group_name" in file or "sweep_0" in file else None
-
-
-def _read_file(path: Path, blank: str) -> Volume:
-    content, packed = content_of(path)
-    try:
-        engine = plain_format(content)
+def _read_content(stored: bytes, name: str, blank: str) -> Volume:
+    with reading(name):
+        content = unpacked(stored, name)
         if content.startswith(HDF5):
             file = h5py.File.in_memory(content)
-            engine = _hdf5_format(file)
-            if engine == "odim":
-                return read_odim(file, str(path), blank)
-        if engine is None or (engine == "cfradial1" and b"sweep_start_ray" not in content):
-            raise not_radar(path)
+            form = hdf5_format(file)
+            if form == "odim":
+                return read_odim(file, name, blank)
+            form2 = form == "cfradial" and "sweep_start_ray_index" not in file
+            file.close()
+        else:
+            form, form2 = plain_format(content), False
+        if form in _READERS and find_spec(f"lutgrid.io.radar.{form}"):
+            volume: Volume = import_module(f"lutgrid.io.radar.{form}").read_volume(
+                content, name, blank
+            )
+            return volume
+        if form is None or form not in (*_READERS, "furuno") or form in ("dx", "nexrad3"):
+            raise refusal(name, form)
         from lutgrid.io.radar.xradar_files import read_with_xradar
 
-        return read_with_xradar(engine, path, content, packed, blank)
-    except LutgridError as error:
-        if str(path) in str(error):
-            raise
-        raise ReadError(f"{path}: {error}") from error
-    except Exception as error:
-        # A reader that meets broken bytes may raise anything.
-        raise damaged(path, error) from error
+        engines = {"nexrad2": "nexradlevel2", "cfradial": "cfradial2" if form2 else "cfradial1"}
+        copy = content is not stored or not Path(name).exists()
+        return read_with_xradar(engines.get(form, form), Path(name), content, copy, blank)
 
 
 def _read_one(source: Any, blank: str) -> Volume:
     if isinstance(source, Volume):
         return source
     if isinstance(source, str | os.PathLike):
-        volume = replace(_read_file(Path(source), blank), paths=(str(Path(source).absolute()),))
+        name = os.fspath(source)
+        volume = _read_content(read_bytes(name, ReadError), name, blank)
+        volume = replace(volume, paths=(canonical(name),))
     elif hasattr(source, "data_vars"):
         from lutgrid.io.radar.xradar_objects import from_tree
 
-        volume = from_tree(source, blank)
+        name, volume = "The tree", from_tree(source, blank)
     elif hasattr(source, "get_slice") and hasattr(source, "fields"):
-        volume = from_radar(source, blank)
+        name, volume = "The Radar", from_radar(source, blank)
     else:
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a path, an xradar DataTree or sweep, a "
             "Py-ART Radar, or a list of the files of one volume."
         )
+    for loss in volume.losses:
+        warn(f"{name}: {loss}")
     return replace(volume, metadata=_scalars(volume.metadata))
 
 
