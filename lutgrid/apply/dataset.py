@@ -12,7 +12,7 @@ from lutgrid.apply.applier import Applier
 from lutgrid.apply.choices import Choices
 from lutgrid.apply.matching import MatchedField
 from lutgrid.apply.operator import Operator
-from lutgrid.arrays import Array
+from lutgrid.arrays import Array, in_seconds
 from lutgrid.corrections.gates import record
 from lutgrid.errors import warn
 from lutgrid.scan.volume import Volume
@@ -25,6 +25,8 @@ _STANDARD_NAMES = {
     "unfolded": "radial_velocity_of_scatterers_away_from_instrument",
     "rate": "rainfall_rate",
 }
+# A sweep dated farther than this from its scan's nominal time has a wrong clock.
+_LONGEST_SCAN = np.timedelta64(30, "m")
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,17 @@ def provenance(matched: MatchedField) -> dict[str, Any]:
     return attrs | {name: text for name, text in texts.items() if text != ""}
 
 
+def stamp(found: list[Applier]) -> tuple[np.datetime64, dict[str, str]]:
+    """A result's time. Rain takes its sweep's, and keeps the nominal time as an attribute."""
+    nominal = found[0].matched.scan.time
+    rain = [each.matched for each in found if each.matched.field.kind == "rain"]
+    if not rain:
+        return nominal, {}
+    starts = [each.sweep.start for matched in rain for each in matched.sweeps if each]
+    sound = [at for at in starts if at is not None and abs(at - nominal) <= _LONGEST_SCAN]
+    return in_seconds(min(sound, default=nominal)), {"nominal_time": f"{nominal}Z"}
+
+
 def to_dataset(
     table: Operator, scan: Volume, asked: ProductSpec, threads: int | None
 ) -> xr.Dataset:
@@ -142,7 +155,9 @@ def to_dataset(
     else:
         arrays = [output.values().reshape(table.spec.shape) for output in wanted]
     variables = {each.name: (data, each.attrs) for each, data in zip(wanted, arrays, strict=True)}
-    return table.template(scan.site).dataset(scan.time, variables, provenance(first), scan.paths)
+    time, timing = stamp(found)
+    attrs = provenance(first) | timing
+    return table.template(scan.site).dataset(time, variables, attrs, scan.paths)
 
 
 def _flat_values(

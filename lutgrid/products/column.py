@@ -6,7 +6,7 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.dataset import appliers, field_attributes, provenance
+from lutgrid.apply.dataset import appliers, field_attributes, provenance, stamp
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, require_choice
 from lutgrid.scan.volume import Volume
@@ -56,7 +56,8 @@ def column_dataset(
     heights = table.diagnostics.sweep_height.reshape(-1, spec.cells) + np.float32(
         scan.site.altitude
     )
-    attrs, variables = provenance(found[0].matched) | {"product": product}, {}
+    time, timing = stamp(found)
+    attrs, variables = provenance(found[0].matched) | timing | {"product": product}, {}
     for applier in found:
         values, own, name = applier.sweep_values(), field_attributes(applier), applier.matched.label
         if product == "max":
@@ -75,7 +76,7 @@ def column_dataset(
             span = [np.nanmin(heights), np.nanmax(heights)]
             attrs["product_parameter"] = np.round(span).astype(float).tolist()
         variables[name] = result.reshape(spec.target.shape), own
-    return table.template(scan.site, levels=False).dataset(scan.time, variables, attrs, scan.paths)
+    return table.template(scan.site, levels=False).dataset(time, variables, attrs, scan.paths)
 
 
 def _renamed(attrs: dict[str, Any], meaning: str, units: str) -> dict[str, Any]:

@@ -115,6 +115,10 @@ def request_for(
 ) -> Request:
     """What to ask of the planner for one radar, or for each radar of a network."""
     target, planning = target or _automatic_target(spec, scans, network), spec.planning
+    rain = spec.rain.given() or spec.values.product in ("rate", "depth") or spec.time.interval
+    if rain and isinstance(target, Grid) and not (planning.method or planning.options):
+        # Only exact overlaps keep the amount of water.
+        planning = replace(planning, method="area")
     if spec.values.is_column:
         # Column products use the first factor alone, so any one level will do.
         planning = replace(planning, heights=(0.0,), pseudo=True)

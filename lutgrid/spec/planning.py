@@ -27,7 +27,7 @@ class PlanningOptions(Group):
     method: MethodName | None = option(
         None,
         "NAME",
-        "By default window for a grid, area for catchments and nearest for points.",
+        "By default window for a grid, area for rain and catchments, and nearest for points.",
         objects=True,
     )
     options: Mapping[str, Any] = option(
