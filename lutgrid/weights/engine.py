@@ -1,22 +1,75 @@
-"""Which engine works out plain means: scipy, unless ``LUTGRID_ENGINE`` asks for the kernel."""
+"""Which engine works out plain means: scipy, which is ready at once, or the Numba kernel.
+
+The kernel is several times faster, but takes most of a second to load. The two differ in their last
+digits, so a job settles its engine at the start, and nothing here looks at a clock.
+"""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 
-from lutgrid.errors import InputError, require_choice
+from lutgrid.errors import InputError, require_choice, warn
+
+ENGINES = ("scipy", "numba")
+# From this many scans on, the kernel repays its loading.
+MANY_SCANS = 32
+
+_held: ContextVar[str | None] = ContextVar("engine", default=None)
+
+
+def _stated() -> str | None:
+    """The engine that ``LUTGRID_ENGINE`` names, which is known to work."""
+    engine = os.environ.get("LUTGRID_ENGINE") or None
+    if engine is not None:
+        require_choice("LUTGRID_ENGINE", engine, ENGINES)
+    if engine == "numba":
+        try:
+            import_module("numba")
+        except ImportError as error:
+            raise InputError(
+                f"LUTGRID_ENGINE is numba, which cannot be imported ({error}). Install it with "
+                "`pip install '.[fast]'` in lutgrid's folder, or unset the variable."
+            ) from error
+    return engine
+
+
+@cache
+def _fastest() -> str:
+    if find_spec("numba") is None:
+        return "scipy"
+    try:
+        numba = import_module("numba")
+    except (ImportError, OSError) as error:
+        warn(f"Numba cannot be imported ({error}), so gridding takes the slower scipy engine.")
+        return "scipy"
+    return "scipy" if numba.config.DISABLE_JIT else "numba"
+
+
+def engine_for(scans: int | None) -> str:
+    """The engine for a job of so many scans in all, done or not; None is an endless loop."""
+    return _stated() or (_fastest() if scans is None or scans >= MANY_SCANS else "scipy")
+
+
+@contextmanager
+def using(engine: str) -> Iterator[None]:
+    """Have every table that this thread applies use one engine."""
+    require_choice("engine", engine, ENGINES)
+    token = _held.set(engine)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+
+
+def held_engine() -> str | None:
+    """The engine that :func:`using` or the environment fixes, to hand on to another thread."""
+    return _held.get() or _stated()
 
 
 def wants_kernel() -> bool:
-    """Whether :mod:`lutgrid.weights.fused` is asked for. If so, it can be imported."""
-    engine = os.environ.get("LUTGRID_ENGINE") or "scipy"
-    require_choice("LUTGRID_ENGINE", engine, ("scipy", "numba"))
-    if engine == "scipy":
-        return False
-    try:
-        import_module("numba")
-    except ImportError as error:
-        raise InputError(
-            f"LUTGRID_ENGINE is numba, which cannot be imported ({error}). Install the extra "
-            "with `pip install '.[fast]'` in lutgrid's folder, or unset the variable."
-        ) from error
-    return True
+    """Whether the kernel is asked for."""
+    return held_engine() == "numba"

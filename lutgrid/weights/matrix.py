@@ -140,6 +140,16 @@ class Weights:
         """The number of weights."""
         return sum(block.matrix.data.size for block in self.blocks)
 
+    @property
+    def nbytes(self) -> int:
+        """The memory that the factor holds now. It grows when the factor is first applied."""
+        total = 0
+        for block in self.blocks:
+            matrix, made = block.matrix, [vars(block).get(name) for name in ("empty", "only")]
+            arrays = matrix.indptr, matrix.indices, matrix.data, *block.layers.values(), *made
+            total += sum(array.nbytes for array in arrays if array is not None)
+        return total
+
     @cached_property
     def single(self) -> bool:
         """Whether no row has more than one weight."""
