@@ -243,6 +243,7 @@ def rain(
     scans: Any,
     basins: Any = None,
     *,
+    points: Any = None,
     table: PathLike | Table | None = None,
     basins_crs: Any = None,
     id_field: str | None = None,
@@ -291,15 +292,16 @@ def rain(
     5.0
     """
     spec = ProductSpec.of(
-        basins=basins, table=table, basins_crs=basins_crs, id_field=id_field, layer=layer,
-        encoding=encoding, fields=fields, diagnostics=diagnostics, min_measured=min_measured,
-        kinds=kinds, decibel_mean=decibel_mean, sweep=sweep, method=method, options=options,
-        rays=rays, gate_step=gate_step, flat_earth=flat_earth, earth_factor=earth_factor, site=site,
-        blank=blank, exclude=exclude, quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold,
-        rain=rain, interval=interval, max_gap=max_gap, mosaic=rule, every=every, max_age=max_age,
+        basins=basins, points=points, table=table, basins_crs=basins_crs, id_field=id_field,
+        layer=layer, encoding=encoding, fields=fields, diagnostics=diagnostics,
+        min_measured=min_measured, kinds=kinds, decibel_mean=decibel_mean, sweep=sweep,
+        method=method, options=options, rays=rays, gate_step=gate_step, flat_earth=flat_earth,
+        earth_factor=earth_factor, site=site, blank=blank, exclude=exclude, quality=quality, zr=zr,
+        kdp=kdp, cap=cap, threshold=threshold, rain=rain, interval=interval, max_gap=max_gap,
+        mosaic=rule, every=every, max_age=max_age,
     )  # fmt: skip
-    if basins is None and table is None:
-        raise InputError("There are no catchments. Give basins, or a table of them.")
+    if basins is None and points is None and table is None:
+        raise InputError("There are no catchments. Give basins, points, or a table of them.")
     job = Job(spec.but(product="rate"), Runtime(cache, threads))
     return in_memory.series(job, scans, Workers(workers, scheduler))
 

@@ -28,8 +28,8 @@ def _run(scans: list[str], out: str, given: Given) -> None:
         if len(jobs) > 1 and not folder:
             raise InputError(f"The recipe has {len(jobs)} products. Give a folder as the output.")
         for job in jobs:
-            for pattern in output_patterns(job, Path(out), "") if folder else [out]:
-                batch.run(job, scans, str(pattern))
+            for pattern in output_patterns(job, Path(), "") if folder else [None]:
+                batch.run(job, scans, f"{out.rstrip('/')}/{pattern}" if pattern else out)
     for path in batch.written:
         print(path)
     reasons = set(batch.failures.values())
@@ -63,7 +63,9 @@ def sample(scans: Scans, out: Rows, given: Given) -> None:
 
 @taking("recipe", *_RUNNING)
 def rain(scans: Scans, out: Rows, given: Given) -> None:
-    """Give each catchment's rain rate, or its depth in each interval."""
-    if not {"basins", "table", "recipe"} & set(given):
-        raise InputError("There are no catchments. Give --basins FILE, --table or --recipe.")
+    """Give the rain rate of each catchment or point, or its depth in each interval."""
+    if not {"basins", "points", "table", "recipe"} & set(given):
+        raise InputError(
+            "There are no catchments. Give --basins FILE, --points, --table or --recipe."
+        )
     _run(scans, out, given if "recipe" in given else given | {"product": "rate"})

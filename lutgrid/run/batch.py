@@ -2,25 +2,30 @@
 
 import copy
 import os
+import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
+from lutgrid.io.files import canonical
 from lutgrid.io.output.write import format_of, require_holds, require_not_input, write
 from lutgrid.planner.planner import Progress
 from lutgrid.run.job import Job
-from lutgrid.run.output_names import named
+from lutgrid.run.output_names import filled
 from lutgrid.run.selection import Step, by_radar
 from lutgrid.run.series import Series
 from lutgrid.run.workers import Workers
+from lutgrid.urls import file_system, is_url, local
 
 _ONE_TIME = ("tif", "h5", "png")
+# Matplotlib is not safe in a worker's threads.
+_DRAWING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,17 @@ class _Output:
     inputs: frozenset[str]
     basins: Basins | None
 
-    def __call__(self, first: xr.Dataset, series: Any = None) -> Path:
-        path = named(self.pattern, first)
-        require_not_input(path, self.inputs & {os.path.realpath(path)})
-        write(first if series is None else series, path, basins=self.basins)
-        return path
+    def __call__(self, first: xr.Dataset, series: Any = None) -> str:
+        name = filled(self.pattern, first)
+        if _resolved(name) in self.inputs:
+            raise InputError(f"The output {name} would overwrite the input there. Choose another.")
+        with _DRAWING if format_of(name) == "png" else nullcontext():
+            write(first if series is None else series, name, basins=self.basins)
+        return name
+
+
+def _resolved(name: str) -> str:
+    return name if is_url(name) else os.path.realpath(name)
 
 
 @dataclass
@@ -44,11 +55,14 @@ class Batch:
 
     workers: Workers = field(default_factory=Workers)
     progress: Progress | None = None
-    written: list[Path] = field(default_factory=list)
+    written: list[str] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
 
     def run(self, job: Job, given: Sequence[str], output: str) -> None:
         """Make one output, or one for each ``{radar}`` and ``{time}`` in its name."""
+        output = canonical(output) if self.workers.scheduler else local(output)
+        if is_url(output):
+            file_system(output)
         series = Series(copy.copy(job), given, self.workers, self.failures, self.progress)
         spec, kind, inputs = job.spec, format_of(output), [*series.paths, *job.spec.paths()]
         require_holds(kind, job.target.dims[-1] if job.target else "x")
@@ -74,7 +88,7 @@ class Batch:
                     "{radar} in the output's name for one each, or use `lutgrid mosaic`."
                 )
             output = _with_ending(output, "_{radar}")
-        writer = _Output(output, frozenset(map(os.path.realpath, inputs)), job.basins)
+        writer = _Output(output, frozenset(map(_resolved, inputs)), job.basins)
         for steps in groups:
             self._write(series, steps, writer)
 
@@ -90,5 +104,5 @@ class Batch:
 
 
 def _with_ending(output: str, ending: str) -> str:
-    path = Path(output)
-    return str(path.with_name(f"{path.stem}{ending}{path.suffix}"))
+    stem, dot, suffix = output.rstrip("/").rpartition(".")
+    return f"{stem}{ending}{dot}{suffix}"

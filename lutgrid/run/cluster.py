@@ -1,14 +1,17 @@
 """Work on a dask.distributed cluster."""
 
+import logging
 import uuid
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin
+from distributed import Client, KilledWorker, WorkerPlugin, wait
 
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, LutgridError
 from lutgrid.run.tasks import CRASHED, SHARED, Outcome, Work, remote, windowed
 
 
@@ -26,6 +29,31 @@ class _Sharing(WorkerPlugin):
         SHARED.pop(self.token, None)
 
 
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Keep Dask from logging the tracebacks of a fault that is reported in one message."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _outcome(client: Any, future: Any) -> Outcome:
+    while not future.done():
+        with suppress(TimeoutError):
+            wait(future, timeout=1)
+        if client.status != "running":
+            raise CancelledError
+    try:
+        outcome: Outcome = future.result()
+    except KilledWorker:
+        return Outcome(error=CRASHED)
+    return outcome
+
+
 def on_cluster(work: Work, shared: Any, items: Sequence[Any], address: str) -> Iterator[Outcome]:
     """``work(shared, item)`` for each item, in order."""
     try:
@@ -33,14 +61,23 @@ def on_cluster(work: Work, shared: Any, items: Sequence[Any], address: str) -> I
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}). Check it.") from error
     token = f"lutgrid-{uuid.uuid4().hex}"
-    with client:
-        client.register_plugin(_Sharing(token, shared), name=token)
+    with _without_logs():
         try:
+            client.register_plugin(_Sharing(token, shared), name=token)
             submit = partial(client.submit, remote, token, work, pure=False)
             for future in windowed(submit, items, 4 * max(2, sum(client.nthreads().values()))):
-                try:
-                    yield future.result()
-                except KilledWorker:
-                    yield Outcome(error=CRASHED)
+                yield _outcome(client, future)
+        except Exception as error:
+            # An item's own errors come back as outcomes, so this one is the cluster's.
+            lost = client.status != "running" or isinstance(error, CancelledError | OSError)
+            raise LutgridError(
+                f"The Dask scheduler at {address} {'went away' if lost else f'failed ({error!r})'}"
+                ". Outputs that were finished are whole. Check that it runs, and that its workers "
+                "have this version of lutgrid; then run the job again."
+            ) from error
         finally:
-            client.unregister_worker_plugin(token)
+            with suppress(Exception):
+                if client.status == "running":
+                    client.unregister_worker_plugin(token)
+            with suppress(Exception):
+                client.close(timeout=5)

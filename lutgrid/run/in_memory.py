@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import xarray as xr
 
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError, ReadError, warn
+from lutgrid.io.files import canonical
 from lutgrid.io.output.series import as_steps
 from lutgrid.run.inputs import expanded
 from lutgrid.run.job import Job
@@ -46,8 +46,8 @@ def series(job: Job, scans: Any, workers: Workers, strict: bool = False) -> xr.D
 
 def gridded(job: Job, scan: Any, workers: Workers) -> xr.Dataset:
     """The result of one scan, or a series if it stands for many."""
-    named = isinstance(scan, str | os.PathLike) and not Path(scan).is_file()
-    if job.spec.time.interval or (named and expanded([os.fspath(scan)]) != [str(Path(scan))]):
+    named = isinstance(scan, str | os.PathLike) and [canonical(scan)]
+    if job.spec.time.interval or (named and expanded(named) != named):
         return series(job, scan, workers)
     return job.result([job.read(scan)])
 

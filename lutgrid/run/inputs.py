@@ -1,30 +1,27 @@
-"""The files that folders and patterns stand for."""
+"""The files that folders, patterns and archives stand for."""
 
-import glob
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
-_UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
+from lutgrid.errors import LutgridError
+from lutgrid.io.files import files_in, is_archive, is_passed_over, listing, members
+from lutgrid.urls import local
+
+__all__ = ["expanded", "files_in", "is_passed_over"]
 
 
-def is_passed_over(name: str) -> bool:
-    """Whether a name is hidden, or one that a file has while it is being delivered."""
-    return name.startswith(".") or name.lower().endswith(_UNFINISHED)
+def expanded(given: Iterable[str], failures: dict[str, str] | None = None) -> list[str]:
+    """The names of single files, each once. A name that matches nothing stays, to fail by itself.
 
-
-def files_in(folder: Path) -> Iterator[str]:
-    """The files in a folder and in those under it."""
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not is_passed_over(name)]
-        yield from (str(Path(parent, name)) for name in names if not is_passed_over(name))
-
-
-def expanded(given: Iterable[str]) -> list[str]:
-    """Paths with folders and patterns replaced by their files, each file once."""
+    ``failures`` takes the reason for each archive that cannot be opened, in place of an error.
+    """
     found: set[str] = set()
     for text in given:
-        matches = [] if Path(text).exists() else glob.glob(text, recursive=True)  # noqa: PTH207
-        for path in map(Path, matches or [text]):
-            found.update(files_in(path) if path.is_dir() else [str(path)])
+        for name in listing(text) or ([] if Path(local(text)).is_dir() else [local(text)]):
+            try:
+                found.update(members(name) if is_archive(name) else [name])
+            except LutgridError as error:
+                if failures is None:
+                    raise
+                failures[name] = str(error)
     return sorted(found)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from lutgrid.apply.results import time_of
@@ -12,11 +13,18 @@ from lutgrid.run.job import Job
 
 
 def named(pattern: str | Path, result: xr.Dataset) -> Path:
-    """A path with the result's ``{radar}`` and ``{time}`` filled in."""
+    """A local path with the result's ``{radar}`` and ``{time}`` filled in."""
+    return Path(filled(str(pattern), result))
+
+
+def filled(pattern: str, result: xr.Dataset) -> str:
+    """A path or a URL with the result's ``{radar}`` and nominal ``{time}`` filled in."""
     radar = re.sub(r"[^\w.-]+", "_", result.attrs.get("radar", "mosaic")).strip("._")[:80]
-    time = stamp(time_of(result))
-    text = str(pattern).replace("{time}", time).replace("{day}", time[:8])
-    return Path(text.replace("{radar}", radar or "radar"))
+    # A depth is named after its interval, whatever the scans in it.
+    nominal = "time_bounds" not in result.variables and result.attrs.get("nominal_time")
+    time = stamp(np.datetime64(nominal.rstrip("Z")) if nominal else time_of(result))
+    text = pattern.replace("{time}", time).replace("{day}", time[:8])
+    return text.replace("{radar}", radar or "radar")
 
 
 def formats_of(job: Job) -> Sequence[str]:

@@ -1,9 +1,10 @@
 """A recipe: one TOML file that names radars and the products to make of them."""
 
 import tomllib
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
 
@@ -20,8 +21,8 @@ from lutgrid.run.job import Job
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.conversion import converted
 from lutgrid.spec.product import OPTIONS, ProductSpec
-from lutgrid.table.store import is_url
 from lutgrid.testing.radar import make_scan
+from lutgrid.urls import is_url, local
 
 T = TypeVar("T")
 VERSION = 1
@@ -134,20 +135,16 @@ def _filled(cls: type[T], table: Mapping[str, Any]) -> T:
     return cls(**{key: converted(key, value, kinds[key]) for key, value in given.items()})
 
 
-def _from(folder: Path, table: Mapping[str, Any], keys: Container[str]) -> dict[str, Any]:
-    """The table with its paths counted from the recipe's folder."""
-
-    def moved(value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return list(map(moved, value))
-        local = isinstance(value, str | Path) and not is_url(value)
-        return str(folder / Path(value).expanduser()) if local else value
-
-    return {key: moved(value) if key in keys else value for key, value in table.items()}
+def _from(folder: Path, name: Any) -> Any:
+    """A path as counted from the recipe's folder."""
+    if not isinstance(name, str) or is_url(name):
+        return name
+    return str(folder / Path(local(name)).expanduser())
 
 
 def _radar(table: Mapping[str, Any], folder: Path) -> Radar:
-    radar = _filled(Radar, _from(folder, table, ("sample",)))
+    radar = _filled(Radar, table)
+    radar = replace(radar, sample=_from(folder, radar.sample))
     if radar.sample is None:
         return radar
     own = read(radar.sample).radar
@@ -159,7 +156,7 @@ def _radar(table: Mapping[str, Any], folder: Path) -> Radar:
 def _product(table: Mapping[str, Any], folder: Path, radars: list[str]) -> ProductSpec:
     for key in table:
         require_choice("key", key, (name for name, own in OPTIONS.items() if own.key))
-    spec = ProductSpec.of(**_from(folder, table, [key for key in table if OPTIONS[key].path]))
+    spec = ProductSpec.of(**table).with_paths(partial(_from, folder))
     for output in spec.output.outputs:
         require_choice("output", output, dict.fromkeys(SUFFIXES.values()))
     for name in spec.output.radars if radars else ():
@@ -173,7 +170,7 @@ def _parse(document: Mapping[str, Any], folder: Path) -> Recipe:
             f"version is {document['version']!r}, and this lutgrid reads version {VERSION}. "
             "Upgrade lutgrid, or correct the version."
         )
-    file, radars, products = _filled(_File, _from(folder, document, ("cache",))), [], []
+    file, radars, products = _filled(_File, document), [], []
     for number, table in enumerate(file.radars, 1):
         with _within(f"radar {number}"):
             radars.append(_radar(table, folder))
@@ -182,7 +179,7 @@ def _parse(document: Mapping[str, Any], folder: Path) -> Recipe:
             products.append(_product(table, folder, [radar.name for radar in radars]))
     if not products or len({each.output.name.lower() for each in products}) < len(products):
         raise InputError("A recipe needs one or more [[products]], each with its own name.")
-    return Recipe(products=tuple(products), radars=tuple(radars), cache=file.cache)
+    return Recipe(products=tuple(products), radars=tuple(radars), cache=_from(folder, file.cache))
 
 
 def read_recipe(source: PathLike | Mapping[str, Any]) -> Recipe:

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from lutgrid.errors import InputError, LutgridError, warn
+from lutgrid.io.files import canonical
 from lutgrid.planner.planner import Progress
 from lutgrid.products.accumulate import accumulate
 from lutgrid.products.sample import nearest_in_time
@@ -76,8 +77,16 @@ class Series:
                 texts.append(os.fspath(each))
             else:
                 kept[f"scan {len(kept) + 1:012}"] = self.job.read(each)
-        self.paths = [*expanded(texts), *kept]
-        if not self.paths:
+        if self.workers.scheduler:
+            # A cluster's workers stand in other folders.
+            job, texts = self.job, list(map(canonical, texts))
+            cache = job.runtime.cache
+            job.runtime = replace(
+                job.runtime, cache=cache if isinstance(cache, bool) else canonical(cache)
+            )
+            job.spec = job.spec.with_paths(canonical)
+        self.paths = [*expanded(texts, self.failures), *kept]
+        if not (self.paths or self.failures):
             where = f"file in {', '.join(texts)}. Check the path" if texts else "scan. Give some"
             raise InputError(f"There is no {where}.")
         few = len(self.paths) < _FEW and self.workers in (Workers(), Workers(1))

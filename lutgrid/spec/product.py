@@ -1,5 +1,6 @@
 """One product as the user asked for it, whether in Python, with flags or in a recipe."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, get_type_hints
 
@@ -64,6 +65,16 @@ class ProductSpec:
         """This spec with some options changed."""
         return ProductSpec.of(**self.given() | options)
 
+    def with_paths(self, move: Callable[[str], str]) -> "ProductSpec":
+        """This spec with the name of each file passed through a function."""
+
+        def moved(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(moved, value))
+            return move(value) if isinstance(value, str) else value
+
+        return self.but(**{n: moved(each) for n, each in self.given().items() if OPTIONS[n].path})
+
     def paths(self) -> list[str]:
         """The files that the options name."""
         named = [each for name, each in self.given().items() if OPTIONS[name].path]
@@ -91,7 +102,7 @@ TAKEN_BY = {
     "sample": _names("values planning gates rain", "points encoding", "product top_threshold"),
     "rain": _names(
         "values planning gates rain time mosaic",
-        f"{_POLYGONS} encoding table",
+        f"{_POLYGONS} points encoding table",
         "product top_threshold heights",
     ),
     "plan": _names("target planning", "product fields site", "table"),
