@@ -1,7 +1,7 @@
 """One field's gates through a table's factors, by the mean that its kind calls for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ from lutgrid.apply.matching import MatchedField, ReadyGates
 from lutgrid.apply.operand import OperandPart
 from lutgrid.arrays import Array
 from lutgrid.corrections.quality import as_weight
+from lutgrid.scan.coding import Coding
+from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.scan_geometry import OTHER_LATTICE
 from lutgrid.threads import thread_count
 from lutgrid.weights import means
@@ -37,6 +39,14 @@ class Stage:
     def room(self, out: Array | None = None) -> Array:
         """Where the rows go: ``out``, or a new array."""
         return np.empty(self.weights.shape[0], np.float32) if out is None else out
+
+
+def _multiplied(field: Field, factor: Array) -> Field:
+    """The field times a factor, for a mean that is not taken in proportion to its values."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decibels = field.kind == "decibel"
+        values = field.values + 10 * np.log10(factor) if decibels else field.values * factor
+    return replace(field, stored=Stored(values), coding=Coding(), steps=())
 
 
 class Applier:
@@ -87,8 +97,10 @@ class Applier:
             OperandPart(matched, gates.quality, (as_weight,), blend) if gates.quality else None
         )
         period = None if self._intervals is None else float(np.ptp(self._intervals[number]))
-        steps = (self._scale,)
-        return OperandPart(matched, gates.field, steps, blend, period, gates.excluded, quality)
+        field, factor, steps = gates.field, getattr(gates, "factor", None), (self._scale,)
+        if factor is not None and not self._scale.power and field.kind != "rain":
+            field, factor = _multiplied(field, factor), None
+        return OperandPart(matched, field, steps, blend, period, gates.excluded, quality, factor)
 
     @cached_property
     def parts(self) -> list[OperandPart | None]:

@@ -30,7 +30,10 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class OperandPart:
-    """One sweep's part of an operand. ``steps`` take its values into the space of the mean."""
+    """One sweep's part of an operand. ``steps`` take its values into the space of the mean.
+
+    There ``factor`` multiplies them. It has the sweep's shape, as ``excluded`` has.
+    """
 
     matched: MatchedSweep
     field: Field
@@ -39,6 +42,7 @@ class OperandPart:
     period: float | None = None
     excluded: Array | None = None
     quality: "OperandPart | None" = None
+    factor: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +125,8 @@ def _reader(given: OperandPart, gates: slice) -> RayReader:
 
     def read(rays: Array | slice, out: Array | None) -> Array:
         values = decode(raw[rays, gates], given.field.coding, steps, out)
+        if given.factor is not None:
+            values *= given.factor[rays, gates]
         if given.excluded is not None:
             np.copyto(values, np.nan, where=given.excluded[rays, gates])
         return values

@@ -43,6 +43,20 @@ def scattered(rows: Rows, index: Array, size: int) -> Rows:
     return Rows(spread(rows.counts), rows.indices, rows.weights, layers)
 
 
+def rounded(rows: Rows) -> Rows:
+    """The rows with each weight rounded to float16's 11 bits, as a share of its row's largest.
+
+    The kernel can then hold a weight in two bytes, and still use the same numbers as scipy.
+    """
+    weights, counts = rows.weights.astype(np.float32), rows.counts[rows.counts > 0]
+    if weights.size:
+        weights /= np.repeat(np.maximum.reduceat(weights, np.cumsum(counts) - counts), counts)
+    bits = weights.view(np.uint32)
+    bits += 1 << 12
+    bits &= 0xFFFFE000
+    return Rows(rows.counts, rows.indices, weights, rows.layers)
+
+
 def normalised(rows: Rows, offset: int = 0) -> Rows:
     """The rows in their stored types, each summing to 1, with columns counted from ``offset``."""
     weights = rows.weights / np.repeat(row_sums(rows, rows.weights), rows.counts)
