@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from lutgrid.arrays import Array
+from lutgrid.corrections.companions import holder_of, moved
 from lutgrid.corrections.gates import Gates
 from lutgrid.errors import InputError
-from lutgrid.scan.normalise import map_rays
-from lutgrid.scan.rays import useful_rays
 from lutgrid.scan.sweep import Sweep
-from lutgrid.scan.volume import Volume, best_cut
+from lutgrid.scan.volume import Volume
 from lutgrid.spec.gates import GateOptions
 
 _TESTS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
@@ -35,8 +34,7 @@ def parse_rule(rule: str) -> tuple[str, str, float]:
 def _by_rule(rule: str, scan: Volume, sweep: Sweep) -> Array:
     name, test, number = parse_rule(rule)
     scan.field_names(name)
-    cuts = next(group for group in scan.cuts if sweep in group)
-    holder = best_cut(cuts, name, sweep)
+    holder = holder_of(scan, sweep, name)
     if holder is None:
         raise InputError(
             f"The gate filter {rule!r} needs {name}, which the sweep at {sweep.fixed_angle:g} "
@@ -45,12 +43,7 @@ def _by_rule(rule: str, scan: Volume, sweep: Sweep) -> Array:
     values = holder.fields[name].values
     # A gate with no echo has no value to test, and stays the measurement that it is.
     hit: Array = np.isfinite(values) & _TESTS[test](values, np.float32(number))
-    if holder is sweep:
-        return hit
-    rays = map_rays(useful_rays(holder), np.nan_to_num(sweep.angles[0]))
-    place = np.interp(sweep.range, holder.range, np.arange(holder.shape[1]), right=-1)
-    gates = np.rint(place).astype(int)
-    return np.asarray(hit[rays.near][:, gates] & rays.present[:, None] & (gates >= 0))
+    return moved(hit, holder, sweep, False)
 
 
 def _by_mask(mask: Any, scan: Volume, sweep: Sweep, whole_radar: bool) -> Array:
@@ -86,7 +79,13 @@ def recorded(options: GateOptions) -> dict[str, Any]:
     return {"gate_filter": ", ".join(texts)}
 
 
-def needs(options: GateOptions) -> list[str]:
+def opened(options: GateOptions) -> Any:
+    """The filters, once every rule is known to be one."""
+    _rule_fields(options.exclude)
+    return options.exclude
+
+
+def needs(options: GateOptions, scan: Volume) -> list[str]:
     """The fields that the rules test."""
     return _rule_fields(options.exclude)
 

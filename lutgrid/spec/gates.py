@@ -39,7 +39,7 @@ class RainOptions(Group):
     zr: str | tuple[float, float] | None = option(
         None, "A,B", "Z = A R^B, or a preset's name; by default 200,1.6."
     )
-    kdp: tuple[float, ...] = option((), "A,B", "Take rain from R = A KDP^B.")
+    kdp: tuple[float, ...] = option((), "A,B", "R = A KDP^B in heavy rain; Z-R elsewhere.")
     cap: float | None = option(None, "DBZ", "Count higher reflectivity as this, against hail.")
     threshold: float | None = option(None, "DBZ", "Count lower reflectivity as dry.")
     rain: bool = option(
@@ -47,6 +47,6 @@ class RainOptions(Group):
     )
 
     def check(self) -> None:
-        given, by_z = self.given(), ("zr", "cap", "threshold")
-        keep_apart(given, {"kdp": by_z, "rain": () if self.rain is True else ("kdp", *by_z)})
+        if self.rain is not True:
+            keep_apart(self.given(), {"rain": ("kdp", "zr", "cap", "threshold")})
         enforce([(len(self.kdp) not in (0, 2), f"kdp is {list(self.kdp)}, but must be 2 numbers.")])
