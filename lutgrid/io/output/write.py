@@ -23,6 +23,10 @@ _HOLDERS = {
 }
 
 
+def _is_local(path: PathLike) -> bool:
+    return "://" not in os.fspath(path)
+
+
 def format_of(path: PathLike) -> str:
     """The format that a path's suffix names."""
     suffix = Path(path).suffix.lower()
@@ -38,15 +42,19 @@ def require_holds(kind: str, axis: str) -> None:
         raise InputError(f".{kind} cannot hold {what}. Choose from: .{', .'.join(formats)}.")
 
 
+def _covers(output: PathLike, given: PathLike) -> bool:
+    if not (_is_local(output) and _is_local(given)):
+        return f"{os.fspath(given)}/".startswith(f"{os.fspath(output).rstrip('/')}/")
+    own, other = Path(output), Path(given)
+    return other.exists() and (own.samefile(other) or own.resolve() in other.resolve().parents)
+
+
 def require_not_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
     """Refuse an output that is one of the inputs, or a folder that holds one."""
-    output = Path(path)
-    if not output.exists():
+    if _is_local(path) and not Path(path).exists():
         return
-    for given in map(Path, inputs):
-        if given.exists() and (
-            output.samefile(given) or output.resolve() in given.resolve().parents
-        ):
+    for given in inputs:
+        if _covers(path, given):
             raise InputError(
                 f"The output {path} would overwrite the input {given}. Choose another."
             )
@@ -92,8 +100,9 @@ def write(
     if kind == "zarr":
         from lutgrid.io.output.zarr_series import require_series, write_zarr
 
-        require_series(Path(path))
-    elif Path(path).is_dir():
+        if _is_local(path):
+            require_series(Path(path))
+    elif _is_local(path) and Path(path).is_dir():
         raise InputError(f"The output {os.fspath(path)} is a folder. Name a file.")
     with replacing(path) as partial:
         if kind == "zarr":
