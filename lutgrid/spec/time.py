@@ -6,6 +6,7 @@ from typing import Literal
 from lutgrid.spec.option import Group, enforce, option
 
 Rule = Literal["nearest", "lowest", "maximum", "distance", "quality"]
+Adjust = Literal["bias", "local"]
 MAX_GAP, MAX_AGE, EVERY = "20min", "10min", "5min"
 
 
@@ -34,9 +35,41 @@ class TimeOptions(Group):
         objects=True,
     )
 
+    timezone: str | None = option(
+        None, "ZONE", "Align and write times in a zone, such as Europe/Berlin; by default UTC."
+    )
+    day_start: str | None = option(None, "HH:MM", "When the day starts; by default 00:00.")
+    advect: bool = option(False, None, "Follow the storms from scan to scan.")
+    gauges: str | None = option(
+        None, "FILE", "Adjust depths to these gauges: id, lon, lat, time, depth.", path=True
+    )
+    adjust: Adjust | None = option(
+        None, "METHOD", "One factor an interval, or a field of them; by default bias."
+    )
+    gauge_report: str | None = option(
+        None, "FILE", "A CSV file of each gauge's depth, and its estimate without it.", path=True
+    )
+
+    @property
+    def needs_more_than_rates(self) -> bool:
+        """Whether depths take more than the target's own rates and the UTC clock."""
+        return bool(self.interval and self.given().keys() - {"interval", "max_gap"})
+
     def check(self) -> None:
         _check_durations(self, "interval", ("max_gap",))
-        enforce([(self.max_gap and not self.interval, "max_gap is for an interval. Give one.")])
+        given = self.given()
+        enforce(
+            (name in given and not self.gauges, f"{name} needs gauges. Give --gauges FILE.")
+            for name in ("adjust", "gauge_report")
+        )
+        enforce(
+            (name in given and not self.interval, f"{name} is for an interval. Give --interval.")
+            for name in ("max_gap", "day_start", "advect", "gauges")
+        )
+        if self.timezone or self.day_start:
+            from lutgrid.times import Clock
+
+            Clock.of(self.interval or "1d", self.timezone, self.day_start)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
