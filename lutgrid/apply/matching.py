@@ -19,12 +19,16 @@ from lutgrid.scan.volume import Volume
 
 @dataclass(frozen=True, eq=False)
 class ReadyGates:
-    """One sweep's gates as the table takes them: values, exclusions and quality from 0 to 1."""
+    """One sweep's gates as the table takes them: values, exclusions and quality from 0 to 1.
+
+    ``gain`` has the lattice's shape. It multiplies power or rain, to make up for blockage.
+    """
 
     matched: MatchedSweep
     field: Field
     excluded: Array | None
     quality: Field | None
+    gain: Array | None = None
 
 
 class MatchedField:

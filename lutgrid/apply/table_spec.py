@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from lutgrid.apply.blockage import Blockage
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.points import Points
@@ -32,6 +33,7 @@ class TableSpec:
     staged: bool = False
     pseudo: bool = False
     in_order: bool = True
+    blockage: Blockage | None = None
 
     @property
     def cells(self) -> int:
