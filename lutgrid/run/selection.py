@@ -6,45 +6,26 @@ then group radars.
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from itertools import permutations
 
 import numpy as np
 
+from lutgrid.errors import warn
 from lutgrid.geometry.site import Site
+from lutgrid.run.clocks import wrong_clocks
+from lutgrid.run.parts import Entry as Entry
+from lutgrid.run.parts import Held, overlap, volumes_of
 from lutgrid.scan.radar_names import RadarNames
-from lutgrid.scan.volume import Volume
+from lutgrid.scan.volume import SAME_ANGLE
 from lutgrid.spec.product import ProductSpec
 from lutgrid.spec.time import MAX_AGE, MAX_GAP
 from lutgrid.times import as_duration, floored
 
-# A scan this many degrees above another of its radar within this time lacks its lowest sweep.
-_HIGHER, CYCLE = 0.5, np.timedelta64(20, "m")
+# A scan this many degrees above another of its radar within this many seconds lacks its lowest
+# sweep.
+_HIGHER, CYCLE = 0.5, 1200
 _STEPS = np.array([1, 5, 10, 15, 20, 30, 60, 120, 150, 180, 240, 300], "timedelta64[s]")
-
-
-@dataclass(frozen=True, order=True)
-class Entry:
-    """One volume: its time, its radar, the files that hold it, and its lowest elevation.
-
-    ``reach`` is that of all its sweeps, and of the lowest.
-    """
-
-    time: np.datetime64
-    radar: str
-    paths: tuple[str, ...]
-    lowest: float
-    reach: tuple[float, float] = field(default=(0, 0), compare=False)
-    site: Site = field(default=Site(0, 0), compare=False)
-
-    @classmethod
-    def of(cls, scan: Volume, path: str) -> "Entry":
-        """The entry of a scan that was read from a path."""
-        sweep = scan.sweeps[0]
-        lowest = sweep.fixed_angle if sweep.mode == "ppi" else 90.0
-        reach = round(scan.reach(), -2), round(sweep.reach(), -2)
-        return cls(scan.time, scan.radar, (path,), lowest, reach, scan.site)
 
 
 @dataclass(frozen=True)
@@ -56,13 +37,6 @@ class Step:
     left_out: Mapping[str, str] = field(default_factory=dict)
 
 
-def labelled(files: Iterable[Entry]) -> list[Entry]:
-    """The files under names that tell their radars apart, whatever order they came in."""
-    names = RadarNames()
-    ordered = sorted(files, key=lambda each: (each.time, each.site.longitude, each.site.latitude))
-    return [replace(each, radar=names.label(each.radar, each.site)) for each in ordered]
-
-
 def by_radar(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
     """Each radar's entries."""
     radars: dict[str, list[Entry]] = {}
@@ -71,61 +45,135 @@ def by_radar(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
     return radars
 
 
-def _age(path: str) -> tuple[float, str]:
-    with suppress(OSError):
-        return Path(path).stat().st_mtime_ns, path
-    return np.inf, path
+def _holdings(files: Iterable[Entry]) -> list[Held]:
+    kinds = {(round(sweep.angle, 1), sweep.fields) for each in files for sweep in each.sweeps}
+    return [Held(angle, 0, 0, fields) for angle, fields in kinds]
 
 
-def _joined(files: Iterable[Entry]) -> list[Entry]:
-    """Volumes whose newest file comes last, so that a corrected repeat replaces the earlier one."""
-    volumes: dict[tuple[np.datetime64, str], list[Entry]] = {}
-    for each in files:
-        volumes.setdefault((each.time, each.radar), []).append(each)
-    return sorted(
-        replace(
-            min(parts, key=lambda part: part.lowest),
-            paths=tuple(sorted({path for part in parts for path in part.paths}, key=_age)),
-        )
-        for parts in volumes.values()
-    )
+def under_one_name(files: Sequence[Entry]) -> list[Entry]:
+    """The files, with one name for a site whose parts name it differently.
+
+    Names at one site stay apart if they share an elevation and quantity, as two radars would. The
+    name that is kept is that of the reflectivity, and a word before a number.
+    """
+    radars = by_radar(files)
+
+    def merit(name: str) -> tuple[bool, bool, str]:
+        return not any(each.reflectivity for each in radars[name]), name[0].isdigit(), name
+
+    for name, other in permutations(sorted(radars, key=merit), 2):
+        if name in radars and other in radars:
+            site, own, theirs = radars[name][0].site, radars[name], radars[other]
+            near = abs(site.latitude - theirs[0].site.latitude) < 1e-3
+            if near and site.known and site.distance_to(theirs[0].site) <= 100:
+                first, second = _holdings(own), _holdings(theirs)
+                if first and second and not overlap(first, second):
+                    own += [replace(each, radar=name, site=site) for each in radars.pop(other)]
+    return [each for own in radars.values() for each in own]
+
+
+def labelled(files: Iterable[Entry]) -> list[Entry]:
+    """The files under names that tell their radars apart, at sites that do not jitter."""
+    names, found = RadarNames(), []
+    for each in sorted(files, key=lambda e: (e.time, e.site.longitude, e.site.latitude)):
+        label, site = names.place(each.radar, each.site)
+        found.append(replace(each, radar=label, site=site))
+    return under_one_name(found)
 
 
 def _place(own: Sequence[Entry], time: np.datetime64) -> int:
     return bisect_left(own, time, key=lambda entry: entry.time)
 
 
-def _too_high(entry: Entry, own: Sequence[Entry]) -> str | None:
-    nearby = own[_place(own, entry.time - CYCLE) : _place(own, entry.time + CYCLE)]
-    usual = min((other.lowest for other in nearby), default=entry.lowest)
-    if entry.lowest <= usual + _HIGHER:
+def _nearby(entry: Entry, own: Sequence[Entry]) -> Sequence[Entry]:
+    first, end = (
+        bisect_left(own, entry.seconds + shift, key=lambda each: each.seconds)
+        for shift in (-CYCLE, CYCLE)
+    )
+    return own[first:end]
+
+
+def lacks_lowest(entry: Entry, own: Sequence[Entry], spec: ProductSpec) -> str | None:
+    """Why a volume cannot stand in a series of lowest sweeps among its radar's ``own``, if so."""
+    if spec.planning.sweep is not None or spec.target.table is not None:
+        return None
+    fields = spec.values.fields
+    lowest = entry.lowest_with(fields)
+    for other in _nearby(entry, own):
+        usual = other.lowest_with(fields)
+        in_parts = len(other.paths) > 1
+        if lowest == np.inf:
+            if usual < lowest and (in_parts or not fields):
+                what = ", ".join(fields) or "reflectivity"
+                return f"Scans of {entry.radar} that lack {what} are left out of the series."
+        elif lowest > usual + (SAME_ANGLE if in_parts and other.has_angle(lowest) else _HIGHER):
+            return (
+                f"Scans of {entry.radar} that start at {lowest:.1f} degrees are left out of the "
+                f"series, since others near their time start at {usual:.1f}."
+            )
+    return None
+
+
+def lost_sweeps(entry: Entry, own: Sequence[Entry], spec: ProductSpec) -> str | None:
+    """What to say of a volume that has only some of another's sweeps, if the product uses all."""
+    if not (spec.planning.heights or spec.values.is_column or spec.target.section):
+        return None
+    lost = {
+        round(sweep.angle, 1)
+        for other in _nearby(entry, own)
+        if all(other.has_angle(each.angle) for each in entry.sweeps)
+        for sweep in other.sweeps
+        if sweep.angle < 90 and not entry.has_angle(sweep.angle)
+    }
+    if not (lost and entry.sweeps):
         return None
     return (
-        f"Scans of {entry.radar} that start at {entry.lowest:.1f} degrees are left out of the "
-        f"series, since others near their time start at {usual:.1f}."
+        f"The scan of {entry.radar} at {entry.time} lacks the sweeps at "
+        f"{', '.join(f'{angle:g}' for angle in sorted(lost))} degrees, which others near its time "
+        "have. Its result is made from the rest."
     )
 
 
+def _elsewhere(own: Sequence[Entry], spec: ProductSpec) -> dict[Entry, str]:
+    """The volumes of a radar that moved, which a grid centred on its usual site cannot hold."""
+    target = spec.target
+    fixed = target.crs, target.like, target.area, target.basins, target.points, target.table
+    if any(each is not None for each in (*fixed, target.target, target.section or None)):
+        return {}
+    if spec.mosaic.mosaic or (spec.rain.given() and not spec.time.interval):
+        return {}
+    places: dict[Site, list[Entry]] = {}
+    for each in own:
+        places.setdefault(Site(each.site.longitude, each.site.latitude), []).append(each)
+    usual = max(places.values(), key=len)
+    return {
+        each: f"Scans of {each.radar} from {each.site} are left out of the series, whose grid is "
+        f"centred on {usual[0].site}. Give a CRS or a site to have them all."
+        for there in places.values()
+        if there is not usual
+        for each in there
+    }
+
+
 def select(
-    files: Iterable[Entry],
-    spec: ProductSpec,
-    *,
-    series: bool,
-    parts: int = 1,
-    earlier: Iterable[Entry] = (),
+    files: Iterable[Entry], spec: ProductSpec, *, series: bool
 ) -> tuple[list[Entry], dict[Entry, str]]:
     """The product's volumes in time order, and the reason for each that is left out.
 
-    A volume needs ``parts`` files. In a ``series`` of lowest sweeps, none may start far above its
-    neighbours, among which are the ``earlier`` files that are no longer at hand.
+    A ``series`` takes none with a wrong clock, nor any that starts far above its neighbours.
     """
     wanted = spec.output.radars
-    volumes = _joined(each for each in files if not wanted or each.radar in wanted)
-    radars = by_radar(sorted([*volumes, *earlier]))
-    volumes = [each for each in volumes if len(each.paths) >= parts]
-    if not series or spec.planning.sweep is not None or spec.target.table is not None:
-        return volumes, {}
-    faults = {each: why for each in volumes if (why := _too_high(each, radars[each.radar]))}
+    radars = by_radar(each for each in files if not wanted or each.radar in wanted)
+    radars = {name: volumes_of(own) for name, own in radars.items()}
+    volumes = sorted(each for own in radars.values() for each in own)
+    faults = wrong_clocks(volumes) if series else {}
+    for own in radars.values():
+        faults |= _elsewhere(own, spec) if series else {}
+        for each in own:
+            if series and (why := lacks_lowest(each, own, spec)):
+                faults.setdefault(each, why)
+            elif note := lost_sweeps(each, own, spec):
+                warn(note)
     return [each for each in volumes if each not in faults], faults
 
 

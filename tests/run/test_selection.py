@@ -90,10 +90,11 @@ def test_the_loop_follows_corrections_and_new_settings(cli):
     assert column("out/synthetic_2*", "coverage") == [0, 0]
 
 
-def test_a_scan_dated_1970_adds_one_row(cli):
-    rain("0", 6, 0), rain("1", 6, 10), rain("2", 6, -54 * 365 * 1440)
+@pytest.mark.parametrize("years", [-54, -19.6, 1, 200])
+def test_a_scan_with_a_wrong_clock_is_left_out(cli, years):
+    rain("0", 6, 0), rain("1", 6, 10), rain("2", 6, years * 365 * 1440)
     assert "Check the radar's clock" in cli("rain in -o r.csv", HOURLY)
-    assert column("r.csv", "time_coverage") == pytest.approx([0, 1 / 6])
+    assert column("r.csv", "time_coverage") == pytest.approx([1 / 6])
 
 
 def test_the_grid_of_a_series_holds_its_longest_scan(cli):

@@ -116,7 +116,7 @@ class Ingest:
             return
         every = as_interval("every", spec.mosaic.every or EVERY)
         widest = 2 * max(selection.max_age(spec), selection.max_gap(spec)) + every
-        known = self._known(scan.time, selection.CYCLE + widest * bool(mosaic), path)
+        known = self._known(scan.time, np.timedelta64(20, "m") + widest * bool(mosaic), path)
         there = [
             each
             for each in known
@@ -124,9 +124,12 @@ class Ingest:
             and (each.paths[0] in self._kept or self.is_done(each.paths[0]))
         ]
         series = bool(spec.rain.given() or mosaic or "zarr" in formats_of(job))
-        entries, faults = selection.select(
-            [Entry.of(scan, path), *there], spec, series=series, parts=self.parts, earlier=known
-        )
+        entries, faults = selection.select([Entry.of(scan, path), *there], spec, series=series)
+        radars = selection.by_radar(sorted([*entries, *known]))
+        for each in entries if series else ():
+            if why := selection.lacks_lowest(each, radars[each.radar], spec):
+                faults[each] = why
+        entries = [e for e in entries if len(e.paths) >= self.parts and e not in faults]
         report.warnings += [why for entry, why in faults.items() if path in entry.paths]
         own = next((entry for entry in entries if path in entry.paths), None)
         if own is None:
