@@ -1,9 +1,13 @@
-"""HDF5 attributes as plain values, however their writer chose to store them."""
+"""HDF5 attributes as plain values, however they are stored, and arrays within the limits."""
 
+import math
 from typing import Any
 
 import numpy as np
-from h5py import Group, h5a, h5g, h5t
+from h5py import Dataset, Group, h5a, h5d, h5o, h5s, h5t
+
+from lutgrid.arrays import Array
+from lutgrid.limits import check_limit
 
 _NUMBERS = {h5t.INTEGER: (np.int64, h5t.NATIVE_INT64), h5t.FLOAT: (np.float64, h5t.NATIVE_DOUBLE)}
 
@@ -22,12 +26,36 @@ def plain(value: Any) -> Any:
     return value
 
 
+def read_array(dataset: Any, rows: slice = slice(None)) -> Array:
+    """Some rows of a low-level dataset, in this machine's byte order."""
+    shape, dtype, storage = dataset.shape, dataset.dtype, dataset.get_create_plist()
+    layout = storage.get_layout()
+    if dtype.hasobject or layout == h5d.VIRTUAL or storage.get_external_count():
+        raise ValueError("an array holds no numbers, or lies in another file")
+    chunk = storage.get_chunk() if layout == h5d.CHUNKED else ()
+    first, last, _ = rows.indices(shape[0] if shape else 1)
+    wanted = (max(last - first, 0), *shape[1:]) if shape else ()
+    check_limit("bytes", max(math.prod(wanted), math.prod(chunk)) * dtype.itemsize, "An array")
+    values = np.zeros(wanted, dtype.newbyteorder("="))
+    if wanted == shape:
+        dataset.read(h5s.ALL, h5s.ALL, values)
+    elif values.size:
+        part = dataset.get_space()
+        part.select_hyperslab((first,) + (0,) * (len(shape) - 1), wanted)
+        dataset.read(h5s.create_simple(wanted), part, values)
+    return values
+
+
 def _read(group: Any, name: bytes) -> Any:
     """One attribute. h5py's own way takes three times as long, and a volume has hundreds."""
     attribute = h5a.open(group, name)
     kind = attribute.get_type()
     size, family = kind.get_size(), kind.get_class()
-    if attribute.get_storage_size() == size:
+    count = attribute.get_space().get_simple_extent_npoints()
+    if not count:
+        return ""
+    check_limit("bytes", count * size, "An attribute")
+    if count == 1:
         if family in _NUMBERS:
             value = np.empty((), _NUMBERS[family][0])
             attribute.read(value, _NUMBERS[family][1])
@@ -36,17 +64,20 @@ def _read(group: Any, name: bytes) -> Any:
             value = np.empty((), f"S{size}")
             attribute.read(value, kind)
             return plain(value)
-    return plain(Group(group).attrs[name])
+    return plain((Dataset if isinstance(group, h5d.DatasetID) else Group)(group).attrs[name])
 
 
 class Attributes:
-    """The attributes of a group's ``what``, ``where`` or ``how``, over those that it inherits."""
+    """The attributes of a group's ``what``, ``where`` or ``how``, over those that it inherits.
+
+    The name ``"."`` gives those of the group, or of a dataset, itself.
+    """
 
     def __init__(self, group: Any, name: str, parent: "Attributes | None" = None) -> None:
         self._owner, self._name, self._parent = group, name, parent
         self._names: list[bytes] = []
         if name == "." or group.id.links.exists(name.encode()):
-            self._id = h5g.open(group.id, name.encode())
+            self._id = h5o.open(group.id, name.encode())
             h5a.iterate(self._id, self._names.append)
 
     def get(self, name: str, default: Any = None) -> Any:

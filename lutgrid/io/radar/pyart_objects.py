@@ -7,7 +7,7 @@ import numpy as np
 
 from lutgrid.arrays import Array
 from lutgrid.io.hdf5 import plain
-from lutgrid.io.radar.site_and_mode import first_time, fixed_site, sweep_mode
+from lutgrid.io.radar.assembly import first_time, fixed_site, sweep_mode
 from lutgrid.scan.field import Field, Stored, unmasked
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume

@@ -11,9 +11,9 @@ import xarray as xr
 
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError
+from lutgrid.io.radar.assembly import first_time, fixed_site, sweep_mode
 from lutgrid.io.radar.detect import damaged
 from lutgrid.io.radar.ragged import RAY_GATES
-from lutgrid.io.radar.site_and_mode import first_time, fixed_site, sweep_mode
 from lutgrid.io.radar.xradar_codes import coding_of, lost_blanks, plain_values
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
