@@ -26,8 +26,9 @@ from benchmarks.common import (
     real,
 )
 from benchmarks.speed import cycling
-from lutgrid.io.output.geotiff import OPTIONS
 
+# What lutgrid writes: Deflate at its fastest, in tiles, with overviews of picked cells.
+OPTIONS = {"driver": "COG", "compress": "DEFLATE", "level": 1, "overview_resampling": "NEAREST"}
 EXTENT = "--extent", *map(str, SWEEP_GRID.extent)
 PYART_SCRIPT = """
 import sys, pyart

@@ -1,21 +1,27 @@
 """CF NetCDF, written a time step at a time."""
 
+import io
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
 from lutgrid.io.netcdf_lock import NETCDF
+from lutgrid.io.output.deflate import deflated
 from lutgrid.io.output.series import stored_variables
+
+_LARGE = 100_000
 
 
 def _define(file: Any, name: str, variable: xr.Variable, is_data: bool) -> None:
     text, field = variable.dtype.kind in "OU", is_data and variable.dtype.kind == "f"
     chunks = None
     if "time" in variable.dims or (is_data and variable.ndim):
-        sides = [min(size, 1024) for size in variable.shape]
+        sides = [min(size, 512) for size in variable.shape]
         chunks = [1] * (variable.ndim - 2) + sides[-2:]
     made = file.createVariable(
         name,
@@ -30,6 +36,26 @@ def _define(file: Any, name: str, variable: xr.Variable, is_data: bool) -> None:
     made.setncatts(variable.attrs)
 
 
+def _is_packed_here(dataset: xr.Dataset, name: str) -> bool:
+    variable = dataset.variables[name]
+    large = variable.dtype == np.float32 and variable.ndim > 1 and variable.size > _LARGE
+    return large and name in dataset.data_vars and "time" not in dataset.dims
+
+
+def _add_packed(path: Path, dataset: xr.Dataset) -> None:
+    """Fill in the large fields of a lone result, which the library would pack on one thread."""
+    # In memory, because HDF5 does not survive a full disk.
+    content = io.BytesIO(path.read_bytes())
+    with h5py.File(content, "r+") as file:
+        for name in filter(partial(_is_packed_here, dataset), map(str, dataset.data_vars)):
+            values, stored = dataset.variables[name].to_numpy(), file[name]
+            places = list(stored.iter_chunks())
+            tiles = deflated([values[place] for place in places], stored.chunks)
+            for place, tile in zip(places, tiles, strict=True):
+                stored.id.write_direct_chunk([span.start for span in place], tile)
+    path.write_bytes(content.getbuffer())
+
+
 def _add(file: Any, number: int, dataset: xr.Dataset, stored: dict[str, xr.Variable]) -> None:
     if not number:
         file.setncatts(dataset.attrs)
@@ -41,7 +67,7 @@ def _add(file: Any, number: int, dataset: xr.Dataset, stored: dict[str, xr.Varia
         values = variable.to_numpy()
         if "time" in variable.dims:
             file[name][number] = values[0]
-        elif not number:
+        elif not number and not _is_packed_here(dataset, name):
             file[name][...] = values.astype(object) if values.dtype.kind == "U" else values
 
 
@@ -61,6 +87,8 @@ def write_netcdf(path: Path, datasets: Iterable[xr.Dataset]) -> None:
         finally:
             with NETCDF:
                 file.close()
+        if any(_is_packed_here(dataset, str(name)) for name in dataset.data_vars):
+            _add_packed(path, dataset)
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise
