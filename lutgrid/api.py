@@ -26,7 +26,7 @@ from lutgrid.spec.gates import Blank
 from lutgrid.spec.planning import MethodName
 from lutgrid.spec.product import ProductSpec
 from lutgrid.spec.target import SampleAt
-from lutgrid.spec.time import MAX_AGE, Rule
+from lutgrid.spec.time import MAX_AGE, Adjust, Rule
 from lutgrid.spec.values import DecibelMean, Kind, Product
 from lutgrid.table.table import Table
 from lutgrid.times import Duration
@@ -108,6 +108,7 @@ def grid(
     fields: str | Sequence[str] | None = None,
     product: Product | None = None,
     diagnostics: bool = False,
+    lonlat: bool = False,
     min_measured: float | None = None,
     kinds: Mapping[str, Kind] | None = None,
     decibel_mean: DecibelMean | None = None,
@@ -131,6 +132,12 @@ def grid(
     rain: ZR | RKdp | bool = False,
     interval: Duration | None = None,
     max_gap: Duration | None = None,
+    timezone: str | None = None,
+    day_start: str | None = None,
+    advect: bool = False,
+    gauges: PathLike | None = None,
+    adjust: Adjust | None = None,
+    gauge_report: PathLike | None = None,
     cache: PathLike | bool = True,
     threads: int | None = None,
     workers: int = 1,
@@ -151,12 +158,13 @@ def grid(
         crs=crs, resolution=resolution, extent=extent, table=table, like=like, area=area,
         registry=registry, origin=origin, sample_at=sample_at, section=section, mask=mask,
         crop=crop, basins_crs=basins_crs, id_field=id_field, layer=layer, encoding=encoding,
-        target=target, fields=fields, product=product, diagnostics=diagnostics,
+        target=target, fields=fields, product=product, diagnostics=diagnostics, lonlat=lonlat,
         min_measured=min_measured, kinds=kinds, decibel_mean=decibel_mean,
         top_threshold=top_threshold, sweep=sweep, heights=heights, method=method, options=options,
         rays=rays, gate_step=gate_step, flat_earth=flat_earth, earth_factor=earth_factor, site=site,
         blank=blank, exclude=exclude, quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold,
-        rain=rain, interval=interval, max_gap=max_gap,
+        rain=rain, interval=interval, max_gap=max_gap, timezone=timezone, day_start=day_start,
+        advect=advect, gauges=gauges, adjust=adjust, gauge_report=gauge_report,
     )  # fmt: skip
     return in_memory.gridded(Job(spec, Runtime(cache, threads)), scan, Workers(workers, scheduler))
 
@@ -184,6 +192,7 @@ def mosaic(
     fields: str | Sequence[str] | None = None,
     product: Product | None = None,
     diagnostics: bool = False,
+    lonlat: bool = False,
     min_measured: float | None = None,
     kinds: Mapping[str, Kind] | None = None,
     decibel_mean: DecibelMean | None = None,
@@ -207,6 +216,12 @@ def mosaic(
     rain: ZR | RKdp | bool = False,
     interval: Duration | None = None,
     max_gap: Duration | None = None,
+    timezone: str | None = None,
+    day_start: str | None = None,
+    advect: bool = False,
+    gauges: PathLike | None = None,
+    adjust: Adjust | None = None,
+    gauge_report: PathLike | None = None,
     rule: Rule = "nearest",
     every: Duration | None = None,
     max_age: Duration = MAX_AGE,
@@ -228,12 +243,14 @@ def mosaic(
         crs=crs, resolution=resolution, extent=extent, like=like, area=area, registry=registry,
         origin=origin, sample_at=sample_at, section=section, mask=mask, crop=crop,
         basins_crs=basins_crs, id_field=id_field, layer=layer, encoding=encoding, target=target,
-        fields=fields, product=product, diagnostics=diagnostics, min_measured=min_measured,
-        kinds=kinds, decibel_mean=decibel_mean, top_threshold=top_threshold, sweep=sweep,
-        heights=heights, method=method, options=options, rays=rays, gate_step=gate_step,
-        flat_earth=flat_earth, earth_factor=earth_factor, site=site, blank=blank, exclude=exclude,
-        quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold, rain=rain, interval=interval,
-        max_gap=max_gap, mosaic=rule, every=every, max_age=max_age,
+        fields=fields, product=product, diagnostics=diagnostics, lonlat=lonlat,
+        min_measured=min_measured, kinds=kinds, decibel_mean=decibel_mean,
+        top_threshold=top_threshold, sweep=sweep, heights=heights, method=method, options=options,
+        rays=rays, gate_step=gate_step, flat_earth=flat_earth, earth_factor=earth_factor, site=site,
+        blank=blank, exclude=exclude, quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold,
+        rain=rain, interval=interval, max_gap=max_gap, timezone=timezone, day_start=day_start,
+        advect=advect, gauges=gauges, adjust=adjust, gauge_report=gauge_report, mosaic=rule,
+        every=every, max_age=max_age,
     )  # fmt: skip
     job = Job(spec, Runtime(cache, threads))
     return in_memory.mosaicked(job, scans, Workers(workers, scheduler), time)
@@ -272,6 +289,12 @@ def rain(
     rain: ZR | RKdp | bool = False,
     interval: Duration | None = None,
     max_gap: Duration | None = None,
+    timezone: str | None = None,
+    day_start: str | None = None,
+    advect: bool = False,
+    gauges: PathLike | None = None,
+    adjust: Adjust | None = None,
+    gauge_report: PathLike | None = None,
     rule: Rule | None = None,
     every: Duration | None = None,
     max_age: Duration | None = None,
@@ -298,7 +321,8 @@ def rain(
         method=method, options=options, rays=rays, gate_step=gate_step, flat_earth=flat_earth,
         earth_factor=earth_factor, site=site, blank=blank, exclude=exclude, quality=quality, zr=zr,
         kdp=kdp, cap=cap, threshold=threshold, rain=rain, interval=interval, max_gap=max_gap,
-        mosaic=rule, every=every, max_age=max_age,
+        timezone=timezone, day_start=day_start, advect=advect, gauges=gauges, adjust=adjust,
+        gauge_report=gauge_report, mosaic=rule, every=every, max_age=max_age,
     )  # fmt: skip
     if basins is None and points is None and table is None:
         raise InputError("There are no catchments. Give basins, points, or a table of them.")

@@ -106,7 +106,8 @@ def _archive(file: str) -> Iterator[Archive]:
     """An archive as it now is. The last few stay open, since members are read one by one."""
     key = canonical(file), stamp(file)
     with _archive_lock:
-        _open_archives[key] = _open_archives.pop(key, None) or Archive(_opened(file), file)
+        known = key in _open_archives
+        _open_archives[key] = _open_archives.pop(key) if known else Archive(_opened(file), file)
         if len(_open_archives) > 4:
             _open_archives.pop(next(iter(_open_archives))).close()
         yield _open_archives[key]
@@ -146,7 +147,7 @@ def listing(folder: PathLike) -> dict[str, Stamp]:
     if not is_url(name):
         matches = [name] if Path(name).exists() else glob.glob(name, recursive=True)  # noqa: PTH207
         paths = [f for m in matches for f in (files_in(m) if Path(m).is_dir() else [str(Path(m))])]
-        return {path: found for path in paths if (found := stamp(path))}
+        return {path: own for path in paths if (own := stamp(path))}
     system, root = file_system(name)
     # The scheme, and the host if the file system leaves that out of its paths.
     found, head = {}, name[: name.rindex(root.strip("/"))] if root.strip("/") in name else name

@@ -1,5 +1,6 @@
 """Scans to results, finding or planning the table that each one needs."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -7,25 +8,31 @@ import xarray as xr
 
 from lutgrid.apply.choices import wanted_fields
 from lutgrid.apply.dataset import to_dataset
+from lutgrid.apply.lonlat import with_lonlat
 from lutgrid.planner.plan import Runtime, table_for
 from lutgrid.planner.request import Request
 from lutgrid.products.column import column_dataset
+from lutgrid.scan.scan_geometry import ScanGeometry
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
 from lutgrid.table.table import Table
+
+_PINNED = 4
+_pinning = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
 class Gridder:
     """``plan`` is a table, or the request from which to plan one for each geometry.
 
-    ``pinned`` tables are tried before the cache, and travel with the gridder to other processes.
+    Each radar's last few tables are ``pinned``, with their keys. They are tried before the cache,
+    and travel with the gridder to other processes.
     """
 
     plan: Request | Table
     spec: ProductSpec
     runtime: Runtime
-    pinned: list[Table] = field(default_factory=list)
+    pinned: list[tuple[str, str, Table]] = field(default_factory=list)
 
     def tables(self, scan: Volume) -> dict[Table, list[str]]:
         """The fields that each table serves. There are several only where split cuts differ."""
@@ -33,17 +40,22 @@ class Gridder:
         if isinstance(self.plan, Table):
             return {self.plan: names}
         for request, geometry, own in self.plan.for_fields(scan, names):
-            # A grid that is cropped for several tables at once is not that of any pinned one.
-            usable = self.pinned if request is self.plan else ()
-            table = next((each for each in usable if each.spec.geometry.serves(geometry)), None)
-            tables.setdefault(table or table_for(request, geometry, self.runtime), []).extend(own)
+            tables.setdefault(self._table(scan.radar, request, geometry), []).extend(own)
         return tables
 
-    def pin(self, scan: Volume) -> None:
-        """Keep a scan's tables."""
-        tables = self.tables(scan)
-        if isinstance(self.plan, Request) and not (self.plan.crop and len(tables) > 1):
-            self.pinned.extend(table for table in tables if table not in self.pinned)
+    def _table(self, radar: str, request: Request, geometry: ScanGeometry) -> Table:
+        key, own = request.key(geometry), [each for each in self.pinned if each[0] == radar]
+        for _, other, table in own:
+            if other == key and table.spec.geometry.serves(geometry):
+                return table
+        table = table_for(request, geometry, self.runtime)
+        with _pinning:
+            old = own[: 1 - _PINNED]
+            self.pinned[:] = [
+                *(each for each in self.pinned if each not in old),
+                (radar, key, table),
+            ]
+        return table
 
     def results(self, scan: Volume) -> Iterator[tuple[Table, xr.Dataset]]:
         """Each of a scan's tables, with the result of the fields that it serves."""
@@ -62,4 +74,4 @@ class Gridder:
                 owner = variable.attrs.get("describes")
                 if label not in result or owner:
                     result[f"{owner}_{label}" if label in result else label] = variable
-        return result
+        return with_lonlat(result) if self.spec.values.lonlat else result

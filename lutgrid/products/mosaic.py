@@ -7,22 +7,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lutgrid.apply.lonlat import with_lonlat
+from lutgrid.apply.results import time_of
 from lutgrid.apply.template import DatasetTemplate, Variables
 from lutgrid.arrays import Array
 from lutgrid.corrections.gates import record
 from lutgrid.errors import InputError, MismatchError, ReadError, warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
+from lutgrid.geometry.mesh import Window
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.pieces import Pieces
-from lutgrid.products.rules import Share, claim, combine
+from lutgrid.products.rules import Share, combine, precedence
 from lutgrid.scan.kinds import best_reflectivity
 from lutgrid.scan.volume import Volume
 from lutgrid.table.table import Table
+from lutgrid.threads import thread_count
 
 # The attributes of the first radar's result that hold for the mosaic too.
 _SHARED = "Conventions history method method_options beam product product_parameter min_measured"
+# Which radar leads in which cell, for the last few sets of tables.
+_NETWORKS = 4
+_precedences: dict[Any, list[Array]] = {}
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,7 @@ class Mosaic:
         self.target, self.pieces = request.target, None
         self.heights = None if spec.values.is_column else request.heights
         self._least, self._named = spec.values.min_measured, bool(spec.values.fields)
+        self._threads = thread_count(gridder.runtime.threads)
         self._template = DatasetTemplate(self.target, self.heights, None)
         if self.rule == "quality":
             spec = spec.but(quality=spec.gates.quality or True)
@@ -115,39 +123,62 @@ class Mosaic:
                 left.append(f"{first.scan.radar} has {has}, and the mosaic is of {wanted}")
         return [own for own, meaning in zip(radars, holds, strict=True) if meaning == usual]
 
-    def _window(self, layer: _Layer) -> tuple[Any, ...]:
+    def _window(self, layer: _Layer) -> Window:
+        """Where a layer lies in the mosaic. Pieces of catchments lie in one row."""
         own, whole = layer.table.target, self.target
         if not (isinstance(own, Grid) and isinstance(whole, Grid)):
-            return (...,)
+            return slice(0, 1), slice(0, own.shape[0])
         top = round((whole.extent[3] - own.extent[3]) / whole.resolution[1])
         left = round((own.extent[0] - whole.extent[0]) / whole.resolution[0])
-        return ..., slice(top, top + own.shape[0]), slice(left, left + own.shape[1])
+        return slice(top, top + own.shape[0]), slice(left, left + own.shape[1])
 
-    def _share(self, layer: _Layer) -> Share:
-        values, diagnostics = layer.result[layer.name].to_numpy(), layer.table.diagnostics
-        measure = values
-        if self.rule in ("nearest", "distance"):
-            measure = diagnostics.distance.reshape(layer.table.target.shape)
-        elif self.rule == "lowest":
-            beams = diagnostics.lowest_beam.reshape(-1, *layer.table.target.shape)
-            measure = (beams if self.heights else beams[0]) + np.float32(layer.scan.site.altitude)
-        elif self.rule == "quality":
-            measure = _companion(layer, "QIND")
-        claims = np.broadcast_to(claim(self.rule, measure), values.shape)
-        return Share(self._window(layer), values, claims, dict(layer.attrs))
+    def _measure(self, layer: _Layer) -> Array:
+        """Each cell's distance from the radar, or the height of the lowest beam over it."""
+        diagnostics, shape = layer.table.diagnostics, (1, *layer.table.target.shape)[-2:]
+        if self.rule != "lowest":
+            return diagnostics.distance.reshape(shape)
+        beams = diagnostics.lowest_beam.reshape(-1, *shape) + np.float32(layer.scan.site.altitude)
+        return np.asarray(beams if self.heights else beams[0])
+
+    def _claims(self, layers: list[_Layer], windows: list[Window]) -> Sequence[Array | None]:
+        if self.rule == "maximum":
+            return [None] * len(layers)
+        if self.rule == "quality":
+            return [np.atleast_2d(_companion(layer, "QIND")) for layer in layers]
+        if self.rule == "distance":
+            return [1 / np.maximum(self._measure(layer), 1000) ** 2 for layer in layers]
+        radars = [(layer.table.checksum, layer.scan.site.altitude) for layer in layers]
+        key = self.rule, bool(self.heights), *radars
+        if (claims := _precedences.get(key)) is None:
+            measures = list(map(self._measure, layers))
+            depth = np.broadcast_shapes(*(each.shape[:-2] for each in measures))
+            measures = [np.broadcast_to(each, depth + each.shape[-2:]) for each in measures]
+            claims = _precedences[key] = precedence(windows, measures, self._threads)
+            for old in list(_precedences)[:-_NETWORKS]:
+                _precedences.pop(old, None)
+        return claims
+
+    def _shares(self, layers: list[_Layer], numbers: list[int]) -> list[Share]:
+        windows, shares = list(map(self._window, layers)), []
+        for layer, window, claim, number in zip(
+            layers, windows, self._claims(layers, windows), numbers, strict=True
+        ):
+            values = np.atleast_2d(layer.result.variables[layer.name].to_numpy())
+            claims = None if claim is None else np.broadcast_to(claim, values.shape)
+            shares.append(Share(window, values, claims, dict(layer.attrs), number))
+        return shares
 
     def _variables(self, radars: _Radars, used: list[str]) -> Variables:
         shape = (*([len(self.heights)] if self.heights else []), *self.target.shape)
         variables: Variables = {}
         names = sorted({*self.expected, *used})
-        numbers = np.array([*map(names.index, used), np.nan], np.float32)
         asked = self.gridder.spec.values.fields
         for name in asked if set(asked) == set(radars[0]) else radars[0]:
             layers = [own[name] for own in radars]
-            shares = list(map(self._share, layers))
+            shares = self._shares(layers, list(map(names.index, used)))
             if self.pieces is not None:
                 return self._gathered(self.pieces, shares, layers)
-            values, source, attrs = combine(shares, shape, self.rule)
+            values, source, attrs = combine(shares, shape, self.rule, self._threads)
             label = f"{name}_source_radar" if variables else "source_radar"
             flags = {
                 "long_name": f"radar with the most say in {name}",
@@ -156,7 +187,7 @@ class Mosaic:
                 "flag_meanings": " ".join("_".join(each.split()) for each in names),
             }
             renamed = {"long_name": name} if layers[0].name != name else {}
-            variables |= {name: (values, attrs | renamed), label: (numbers[source], flags)}
+            variables |= {name: (values, attrs | renamed), label: (source, flags)}
         return variables
 
     def _gathered(self, pieces: Pieces, shares: list[Share], layers: list[_Layer]) -> Variables:
@@ -169,8 +200,8 @@ class Mosaic:
             replace(share, values=np.where(own >= best - 0.01, share.values, np.nan))
             for share, own in zip(shares, seen, strict=True)
         ]
-        values, _, attrs = combine(shares, best.shape, self.rule)
-        values, coverage = pieces.gather(values, best)
+        values, _, attrs = combine(shares, (1, best.size), self.rule, 1)
+        values, coverage = pieces.gather(values[0], best)
         values[coverage < (self._least or 0)] = np.nan
         own = layers[0].result["coverage"].attrs
         return {layers[0].name: (values, attrs), "coverage": (coverage, own)}
@@ -202,7 +233,13 @@ class Mosaic:
             attrs["left_out"] = "; ".join(left)
             warn(f"Left out of the mosaic at {time}: {attrs['left_out']}.")
         paths = tuple(path for scan in scans for path in scan.paths)
-        return self._template.dataset(time, self._variables(radars, used), attrs, paths)
+        if "nominal_time" in first:
+            # Rain comes as long after the mosaic's time as the radars' sweeps after their own.
+            lags = [(time_of(each.result) - each.scan.time).astype(int) for each in firsts]
+            attrs["nominal_time"] = f"{time}Z"
+            time = time + np.timedelta64(round(np.median(lags)), "s")
+        result = self._template.dataset(time, self._variables(radars, used), attrs, paths)
+        return with_lonlat(result) if self.gridder.spec.values.lonlat else result
 
 
 def _companion(layer: _Layer, short: str) -> Array:

@@ -8,33 +8,64 @@ import numpy as np
 
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError
+from lutgrid.geometry.mesh import Window
 from lutgrid.scan.field import USUAL_FLOOR
+from lutgrid.threads import run_all
 from lutgrid.weights.scale import Scale
 
 _WEIGHTED = ("distance", "quality")
+# Cells that are combined at a time, so that the claims to them stay in the processor's cache.
+_BAND = 1 << 19
 
 
 @dataclass(frozen=True)
 class Share:
-    """One radar's values in a window of the mosaic, and its claim to each; the higher wins."""
+    """One radar's values in a window of the mosaic, and its claim to each; the higher wins.
 
-    window: tuple[Any, ...]
+    With no ``claim``, the values are their own. ``number`` is the radar's in the legend.
+    """
+
+    window: Window
     values: Array
-    claim: Array
+    claim: Array | None
     attrs: dict[str, Any]
+    number: int = 0
 
 
-def claim(rule: str, layer: Array) -> Array:
-    """A radar's claim to each place, from the rule's own layer; if weighted, its weight."""
-    if rule == "distance":
-        return np.asarray(1 / np.maximum(layer, 1000) ** 2)
-    return -layer if rule in ("nearest", "lowest") else layer
+def _overlap(own: Window, other: Window) -> tuple[Any, ...] | None:
+    """What two windows have in common, as an index into an array of the first."""
+    index: list[Any] = [...]
+    for mine, theirs in zip(own, other, strict=True):
+        start, stop = max(mine.start, theirs.start), min(mine.stop, theirs.stop)
+        if start >= stop:
+            return None
+        index.append(slice(start - mine.start, stop - mine.start))
+    return tuple(index)
+
+
+def precedence(windows: Sequence[Window], measures: Sequence[Array], threads: int) -> list[Array]:
+    """Each radar's claim to each cell: 255, less the radars whose measure there is smaller.
+
+    It is 0 where the measure is NaN. Of equals the first radar leads.
+    """
+    claims = [np.where(np.isnan(each), 0, 255).astype(np.uint8) for each in measures]
+
+    def rank(number: int) -> None:
+        for other, window in enumerate(windows):
+            if other != number and (mine := _overlap(windows[number], window)):
+                leads = np.less_equal if other < number else np.less
+                theirs = measures[other][_overlap(window, windows[number])]
+                own = claims[number][mine]
+                own -= leads(theirs, measures[number][mine]) & (own > 1)
+
+    run_all(rank, range(len(windows)), threads)
+    return claims
 
 
 def combine(
-    shares: Sequence[Share], shape: tuple[int, ...], rule: str
+    shares: Sequence[Share], shape: tuple[int, ...], rule: str, threads: int
 ) -> tuple[Array, Array, dict[str, Any]]:
-    """The values, the number of the share with the most claim (-1 for none), and attributes."""
+    """The values, the number of the radar with the most claim to each, and the attributes."""
     attrs = {name: value for name, value in shares[0].attrs.items() if name != "missing_sweeps"}
     if "radial_velocity" in attrs.get("standard_name", "") and rule not in ("nearest", "lowest"):
         raise InputError(
@@ -46,24 +77,45 @@ def combine(
         floor = attrs["undetect"] = min(share.attrs["undetect"] for share in shares)
     blends = rule in _WEIGHTED and attrs["kind"] not in ("class", "folded")
     scale = Scale(attrs.get("decibel_mean") == "linear", floor, dry=max(floor or 0, USUAL_FLOOR))
-    result, source = np.full(shape, np.nan, np.float32), np.full(shape, -1, np.int16)
-    best = np.full(shape, -np.inf, np.float32)
-    total, weight = np.zeros((2, *shape) if blends else (2,))
-    for number, share in enumerate(shares):
-        values, claims, window = share.values, share.claim, share.window
-        if floor is not None:
-            values = np.where(values <= share.attrs["undetect"], -np.inf, values)
-            claims = np.maximum(values, floor) if rule == "maximum" else claims
-        usable = ~np.isnan(values) & (claims > (0 if rule in _WEIGHTED else -np.inf))
-        wins = usable & (claims > best[window])
-        for target, new in ((best, claims), (source, np.int16(number)), (result, values)):
-            np.copyto(target[window], new, where=wins)
+    result, source = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    first = shares[0].claim
+
+    def work(band: Window) -> None:
+        out, numbers = result[..., band[0], :], source[..., band[0], :]
+        out[...] = numbers[...] = np.nan
+        best = (
+            np.full(out.shape, -np.inf, np.float32)
+            if first is None
+            else np.zeros_like(first, shape=out.shape)
+        )
+        total, weight = np.zeros((2, *out.shape) if blends else (2,))
+        for share in shares:
+            own, there = _overlap(share.window, band), _overlap(band, share.window)
+            if own is None:
+                continue
+            values = share.values[own]
+            if floor is not None and (blends or share.attrs["undetect"] != floor):
+                dry = np.float32(-np.inf if blends else floor)
+                values = np.where(values <= share.attrs["undetect"], dry, values)
+            claims, measured = values if share.claim is None else share.claim[own], values == values
+            wins = (claims > best[there]) & measured
+            np.copyto(best[there], claims, where=wins)
+            np.copyto(numbers[there], np.float32(share.number), where=wins)
+            if blends:
+                usable = measured & (claims > 0)
+                total[there] += np.where(usable, scale(values) * claims.astype(float), 0)
+                weight[there] += np.where(usable, claims, 0)
+            else:
+                np.copyto(out[there], values, where=wins)
         if blends:
-            total[window] += np.where(usable, scale(values) * claims.astype(float), 0)
-            weight[window] += np.where(usable, claims, 0)
-    if blends:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scale.restore((total / weight).astype(np.float32), result)
-    elif floor is not None:
-        np.maximum(result, floor, out=result)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                scale.restore((total / weight).astype(np.float32), out)
+
+    rows, step = shape[-2], max(1, _BAND * shape[-2] // result.size)
+    columns = slice(0, shape[-1])
+    run_all(
+        work,
+        [(slice(top, min(top + step, rows)), columns) for top in range(0, rows, step)],
+        threads,
+    )
     return result, source, attrs

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lutgrid.apply.results import time_of
 from lutgrid.errors import InputError, LutgridError, warn
 from lutgrid.io.files import canonical
+from lutgrid.io.radar.chunks import chunk_of
 from lutgrid.planner.planner import Progress
 from lutgrid.products.accumulate import accumulate
 from lutgrid.products.sample import nearest_in_time
@@ -22,6 +24,7 @@ from lutgrid.run.tasks import Outcome, Work, attempt
 from lutgrid.run.workers import Workers
 from lutgrid.scan.volume import Volume
 from lutgrid.times import as_interval
+from lutgrid.weights.engine import engine_for, using
 
 # Fewer files than this are read here, and once.
 _FEW = 12
@@ -33,15 +36,20 @@ Finish = Callable[[xr.Dataset], Any]
 
 @dataclass
 class _Shared:
-    """What every worker needs. ``kept`` holds scans by their paths, or else by made-up names."""
+    """What every worker needs.
+
+    ``kept`` holds scans by their paths or by made-up names, and live chunks by their first.
+    """
 
     job: Job
-    kept: dict[str, Volume]
+    kept: dict[str, Any]
     keeps_all: bool = False
+    engine: str = "scipy"
     finish: Finish | None = None
 
     def read(self, entry: Entry) -> Volume:
-        return self.job.read([self.kept.get(path, path) for path in entry.paths], entry.radar)
+        parts = [self.job.read(self.kept.get(path, path)) for path in entry.paths]
+        return self.job.read(parts, entry.radar)
 
 
 def _entry(shared: _Shared, path: str) -> Entry:
@@ -53,8 +61,19 @@ def _entry(shared: _Shared, path: str) -> Entry:
 
 
 def _result(shared: _Shared, step: Step) -> Any:
-    result = shared.job.result([shared.read(entry) for entry in step.entries], step)
+    with using(shared.engine):
+        result = shared.job.result([shared.read(entry) for entry in step.entries], step)
     return result if shared.finish is None else shared.finish(result)
+
+
+def _in_order(mosaics: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
+    """Mosaics at rising times. Those of rain can go back when a slow radar drops out."""
+    last = None
+    for mosaic in mosaics:
+        if last is not None and time_of(mosaic) <= last:
+            mosaic["time"] = mosaic["time"].copy(data=(last + 1).astype("M8[ns]"))
+        last = time_of(mosaic)
+        yield mosaic
 
 
 @dataclass
@@ -71,7 +90,7 @@ class Series:
     progress: Progress | None = None
 
     def __post_init__(self) -> None:
-        texts, kept = [], dict[str, Volume]()
+        texts, kept = [], dict[str, Any]()
         for each in self.sources:
             if isinstance(each, str | os.PathLike):
                 texts.append(os.fspath(each))
@@ -85,12 +104,17 @@ class Series:
                 job.runtime, cache=cache if isinstance(cache, bool) else canonical(cache)
             )
             job.spec = job.spec.with_paths(canonical)
-        self.paths = [*expanded(texts, self.failures), *kept]
+        self.paths, chunks = [*expanded(texts, self.failures), *kept], dict[str, list[str]]()
+        for path in self.paths:
+            chunk = chunk_of(path)
+            chunks.setdefault(chunk[0] if chunk else path, []).append(path)
+        self._scans = [own[0] for own in chunks.values()]
+        kept |= {own[0]: own for own in chunks.values() if own[1:]}
         if not (self.paths or self.failures):
             where = f"file in {', '.join(texts)}. Check the path" if texts else "scan. Give some"
             raise InputError(f"There is no {where}.")
-        few = len(self.paths) < _FEW and self.workers in (Workers(), Workers(1))
-        self._shared = _Shared(self.job, kept, few)
+        few = len(self._scans) < _FEW and self.workers in (Workers(), Workers(1))
+        self._shared = _Shared(self.job, kept, few, engine_for(len(self._scans)))
 
     def _map(self, work: Work, items: Sequence[Any], labels: Sequence[str]) -> Iterator[Any]:
         shared = self._shared
@@ -114,7 +138,7 @@ class Series:
 
     def volumes(self, series: bool = True) -> list[Entry]:
         """The volumes that can be read, less those that would spoil a ``series``."""
-        files = selection.labelled(self._map(_entry, self.paths, self.paths))
+        files = selection.labelled(self._map(_entry, self._scans, self._scans))
         volumes, faults = selection.select(files, self.job.spec, series=series)
         radars = selection.by_radar(volumes)
         if (basins := self.job.basins) and len(radars) > 1:
@@ -145,7 +169,7 @@ class Series:
         for scan in firsts if at is None else ():
             # A scan that cannot be planned fails again in its turn, and is listed then.
             with suppress(LutgridError):
-                job.gridder(scan).pin(scan)
+                job.gridder(scan).tables(scan)
         if not network:
             return [Step([each]) for each in volumes]
         every = job.spec.mosaic.every
@@ -170,6 +194,8 @@ class Series:
         job, self._shared.finish = self.job, finish
         labels = [", ".join(path for each in s.entries for path in each.paths) for s in steps]
         results = self._map(_result, steps, labels)
+        if job.network is not None and finish is None:
+            results = _in_order(results)
         if interval := job.spec.time.interval:
             return accumulate(results, interval, max_gap=selection.max_gap(job.spec))
         return results if job.points is None else nearest_in_time(results, job.points)

@@ -99,11 +99,13 @@ _POLYGONS = "basins basins_crs id_field layer"
 TAKEN_BY = {
     "grid": _names(_ONE_RADAR, less="basins points"),
     "mosaic": _names(f"{_ONE_RADAR} mosaic", less="basins points table"),
-    "sample": _names("values planning gates rain", "points encoding", "product top_threshold"),
+    "sample": _names(
+        "values planning gates rain", "points encoding", "product top_threshold lonlat"
+    ),
     "rain": _names(
         "values planning gates rain time mosaic",
         f"{_POLYGONS} points encoding table",
-        "product top_threshold heights",
+        "product top_threshold heights lonlat",
     ),
     "plan": _names("target planning", "product fields site", "table"),
     "watch": list(OPTIONS),

@@ -6,7 +6,9 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from filelock import FileLock
 
@@ -14,8 +16,9 @@ from lutgrid.atomic import PARTIAL, PathLike, remove, write_errors
 from lutgrid.errors import StoreError, warn
 from lutgrid.limits import setting
 from lutgrid.scan.scan_geometry import ScanGeometry
-from lutgrid.table.store import entries, is_url, read_spec
+from lutgrid.table.store import entries, read_spec
 from lutgrid.table.table import Table, load
+from lutgrid.urls import file_system, is_url
 from lutgrid.weights.checksum import digest
 
 _NAME = re.compile(r"[0-9a-f]{16}-[0-9a-f]{8}\.zarr")
@@ -23,7 +26,38 @@ _NAME = re.compile(r"[0-9a-f]{16}-[0-9a-f]{8}\.zarr")
 # nothing else, its rays are interpolated to those of the first.
 _MOST_TURNED = 8
 _in_memory: OrderedDict[str, Table] = OrderedDict()
+_held: WeakValueDictionary[str, Table] = WeakValueDictionary()
 _guard = threading.Lock()
+
+
+@cache
+def _machine_memory() -> int:
+    """The bytes that this process may use: the machine's, or a container's limit."""
+    found = [8 * 1024**3]
+    with suppress(AttributeError, ValueError, OSError):
+        found = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError, ValueError):
+        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(found)
+
+
+def _remember(path: str, table: Table) -> Table:
+    """Keep a table as the most recently used, and let go of the oldest that no longer fit."""
+    with _guard:
+        known = path in _in_memory
+        _held[path] = _in_memory[path] = table
+        _in_memory.move_to_end(path)
+        if known:
+            return table
+        room, most = (
+            setting("LUTGRID_MEMORY", _machine_memory() // 3),
+            setting("LUTGRID_TABLES", 1024),
+        )
+        for count, other in enumerate(reversed(list(_in_memory))):
+            room -= sum(factor.nbytes for factor in _in_memory[other].factors)
+            if count >= most or (count and room < 0):
+                del _in_memory[other]
+    return table
 
 
 def default_folder() -> str:
@@ -35,7 +69,8 @@ def default_folder() -> str:
 class Cache:
     """Tables at a path or a URL, filed under a key that stands for what was asked.
 
-    The most recently used stay in memory: 16, or ``LUTGRID_TABLES``.
+    The most recently used stay in memory, within ``LUTGRID_MEMORY`` bytes and, if it is set,
+    ``LUTGRID_TABLES`` tables. One that a job still holds is never loaded a second time.
     """
 
     def __init__(self, folder: PathLike | None = None) -> None:
@@ -88,13 +123,13 @@ class Cache:
     def table(self, key: str, geometry: ScanGeometry, build: Callable[[str], None]) -> Table:
         """A table that serves the geometry: from memory, from the folder, or built by ``build``."""
         with _guard:
-            for path, table in _in_memory.items():
-                if path.startswith(f"{self.folder}/{key}") and table.spec.geometry.serves(geometry):
-                    _in_memory.move_to_end(path)
-                    return table
+            held = [each for each in _held.items() if each[0].startswith(f"{self.folder}/{key}")]
+        for path, table in held:
+            if table.spec.geometry.serves(geometry):
+                return _remember(path, table)
         path, _ = self.ensure(key, geometry, build)
         try:
-            table = _in_memory.get(path) or load(path)
+            table = dict(held).get(path) or load(path)
         except StoreError:
             warn(f"The cached table {path} is damaged; planning it again.")
             with self._locked(key):
@@ -102,18 +137,12 @@ class Cache:
             table = load(path)
         with suppress(OSError):
             os.utime(path)
-        with _guard:
-            _in_memory[path] = table
-            while len(_in_memory) > setting("LUTGRID_TABLES", 16):
-                _in_memory.popitem(last=False)
-        return table
+        return _remember(path, table)
 
     def discard(self, path: str) -> None:
         """Delete one of the cache's tables."""
         if is_url(path):
-            import fsspec
-
-            system, root = fsspec.url_to_fs(path)
+            system, root = file_system(path)
             system.rm(root, recursive=True)
             return
         with self._locked(Path(path).name[:16]):

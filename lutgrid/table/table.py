@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from lutgrid.apply.dataset import to_dataset
+from lutgrid.apply.lonlat import with_lonlat
 from lutgrid.apply.operator import Operator
 from lutgrid.apply.plain_arrays import apply_arrays
 from lutgrid.arrays import Array
@@ -64,6 +65,7 @@ class Table(Operator):
         decibel_mean: DecibelMean | None = None,
         min_measured: float | None = None,
         diagnostics: bool = False,
+        lonlat: bool = False,
         threads: int | None = None,
     ) -> xr.Dataset:
         """Grid a scan into float32 variables, in which NaN is not measured.
@@ -78,6 +80,7 @@ class Table(Operator):
         :param min_measured: the share of a row that must be measured; by default a half, and for
             catchments any.
         :param diagnostics: add ``coverage``, ``idist`` and ``beam_height``.
+        :param lonlat: add the coordinates ``lon`` and ``lat`` of a grid's cells, in degrees.
         :param threads: by default ``LUTGRID_THREADS``, or the cores that the process may use.
         """
         asked = ProductSpec.of(
@@ -90,7 +93,8 @@ class Table(Operator):
             min_measured=min_measured,
             diagnostics=diagnostics,
         )
-        return to_dataset(self, scan, asked, threads)
+        result = to_dataset(self, scan, asked, threads)
+        return with_lonlat(result) if lonlat else result
 
     def apply_array(
         self,

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -172,3 +174,39 @@ def test_one_radar_lies_where_its_own_map_puts_it():
     wide = Grid(crs=AEQD, extent=(-80e3, -60e3, 90e3, 99e3), resolution=1000)
     own = lutgrid.grid(scan, wide)["DBZH"]
     np.testing.assert_allclose(lutgrid.mosaic([scan], wide)["DBZH"], own, atol=1e-3)
+
+
+@pytest.mark.parametrize("band", [500, 10**6])
+def test_the_next_nearest_radar_fills_a_hole(band, monkeypatch):
+    monkeypatch.setattr("lutgrid.products.rules._BAND", band)
+    places = {10: -20e3 + 3e3j, 20: 400 - 9e3j, 30: 17e3 + 8.1e3j}
+    sites = {dbz: Site(*SITE.from_xy(at.real, at.imag)) for dbz, at in places.items()}
+    cells = GRID.x + 1j * GRID.y[:, None]
+    apart = np.array([abs(cells - at) for at in places.values()])
+    for lost in (None, 20):
+        scans = [
+            scan_of(np.nan if n == lost else n, site=s, radar=f"r{n}") for n, s in sites.items()
+        ]
+        apart[1] += 1e6 * bool(lost)
+        sure = (apart.min(axis=0) < 29e3) & (np.diff(np.sort(apart, axis=0), axis=0)[0] > 1)
+        result = lutgrid.mosaic(scans, GRID)
+        np.testing.assert_allclose(
+            result["DBZH"].values[sure], 10 + 10 * apart.argmin(axis=0)[sure], atol=1e-3
+        )
+        assert np.array_equal(result["source_radar"].values[sure], apart.argmin(axis=0)[sure])
+
+
+def test_no_echo_is_one_value_whatever_each_radars_floor():
+    faint = np.full((360, 60), -np.inf)
+    faint[90, 59] = -50
+    for rule in RULES:
+        result = lutgrid.mosaic(pair(-np.inf, faint), GRID, rule=rule)["DBZH"]
+        assert result.sel(x=[-30e3, 0, 30e3], y=0).to_numpy().tolist() == [result.undetect] * 3
+
+
+def test_a_mosaic_of_rain_takes_the_time_of_its_sweeps():
+    late = np.datetime64("2024-06-01T12:04")
+    scans = [replace(scan, time="2024-06-01T12:00") for scan in pair(30, 30, time=late)]
+    result = lutgrid.mosaic(scans, GRID, product="rate", lonlat=True)
+    assert (result["time"], result.nominal_time) == (late, "2024-06-01T12:00:00Z")
+    assert result.sel(x=0, y=0)["lat"] == pytest.approx(50)

@@ -7,6 +7,7 @@ import pytest
 
 import lutgrid
 from lutgrid import Beam, Grid, Site
+from lutgrid.table import cache as cache_module
 from tests.helpers import AEQD, boxes, noise, scan_of, square
 
 MAP = square(48_000, 3000, crs=AEQD)
@@ -105,3 +106,14 @@ def test_an_array_is_never_turned_in_silence(cache):
         with pytest.warns(lutgrid.LutgridWarning, match="azimuth="):
             each.apply_array(north_east)
     assert in_order.apply_array(np.roll(north_east, 90, axis=0)).argmax() == 1
+
+
+def test_memory_is_bounded_by_bytes_and_a_job_keeps_its_tables(monkeypatch):
+    loads, load = [], cache_module.load
+    monkeypatch.setattr(cache_module, "load", lambda path: loads.append(path) or load(path))
+    monkeypatch.setenv("LUTGRID_MEMORY", "1000")
+    sites = [Site(5 + n / 50, 50) for n in range(3)]
+    times = [f"2024-06-01T12:{minute}" for minute in (10, 15, 20)]
+    scans = [scan_of(site=at, time=time, radar=str(at)) for at in sites for time in times]
+    assert lutgrid.mosaic(scans, MAP, every="5min").sizes["time"] == 3
+    assert (len(loads), len(cache_module._in_memory)) == (3, 1)
