@@ -44,7 +44,8 @@ class ScanGeometry:
     """A site and one lattice for each sweep; a table's columns are their gates in turn.
 
     A table holds for this position alone if ``fixed_site``, and likewise for ``fixed_altitude``.
-    With ``any_rays``, sweeps of any ray count are put on the lattices.
+    With ``any_rays``, sweeps of any ray count are put on the lattices. ``beam_width`` is in
+    degrees, and is known only to a table with terrain.
     """
 
     site: Site
@@ -54,6 +55,7 @@ class ScanGeometry:
     fixed_altitude: bool
     any_rays: bool = False
     gate_step: int = 1
+    beam_width: float | None = None
 
     @cached_property
     def offsets(self) -> Array:
@@ -85,6 +87,8 @@ class ScanGeometry:
 
         With ``turned``, it is enough that the other's rays can be put on these lattices.
         """
+        if self.beam_width != other.beam_width:
+            return False
         if len(self.lattices) != len(other.lattices) or self._site_difference(other.site):
             return False
         return all(
@@ -147,7 +151,7 @@ class ScanGeometry:
             "levelled": self.fixed_altitude,
             "any_rays": self.any_rays,
             "gate_step": self.gate_step,
-        }
+        } | ({} if self.beam_width is None else {"beam_width": self.beam_width})
 
     @classmethod
     def restore(cls, described: dict[str, Any]) -> "ScanGeometry":
@@ -160,6 +164,7 @@ class ScanGeometry:
             fixed_altitude=described["levelled"],
             any_rays=described["any_rays"],
             gate_step=described["gate_step"],
+            beam_width=described.get("beam_width"),
         )
 
 
