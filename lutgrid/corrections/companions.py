@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from lutgrid.arrays import Array, edges
-from lutgrid.scan.normalise import map_rays
-from lutgrid.scan.rays import Rays, useful_rays
+from lutgrid.scan.normalise import RayMap, map_rays
+from lutgrid.scan.rays import useful_rays
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume, best_cut
 
@@ -32,21 +32,21 @@ def holder_of(scan: Volume, sweep: Sweep, name: str | None) -> Sweep | None:
     return best_cut(cuts, name, sweep) if name else None
 
 
-def resampled(values: Array, rays: Rays, ranges: Array, sweep: Sweep, absent: float) -> Array:
-    """The nearest of values on other rays and gates, for each gate of a sweep."""
-    found = map_rays(rays, np.nan_to_num(sweep.angles[0]))
-    gates = np.searchsorted(edges(ranges), sweep.range) - 1
-    moved: Array = values[found.near].take(gates, axis=1, mode="clip")
-    moved[~found.present] = absent
-    moved[:, (gates < 0) | (gates >= ranges.size)] = absent
-    return moved
+def picked(values: Array, rays: RayMap, ranges: Array, wanted: Array, absent: float) -> Array:
+    """Of values with gates at ``ranges``, the nearest to some rays and ``wanted`` ranges."""
+    gates = np.searchsorted(edges(ranges), wanted) - 1
+    found: Array = values[rays.near].take(gates, axis=1, mode="clip")
+    found[~rays.present] = absent
+    found[:, (gates < 0) | (gates >= ranges.size)] = absent
+    return found
 
 
 def moved(values: Array, holder: Sweep, sweep: Sweep, absent: float = np.nan) -> Array:
     """The values of one cut on the gates of another."""
     if holder is sweep:
         return values
-    return resampled(values, useful_rays(holder), holder.range, sweep, absent)
+    rays = map_rays(useful_rays(holder), np.nan_to_num(sweep.angles[0]))
+    return picked(values, rays, holder.range, sweep.range, absent)
 
 
 def beside(scan: Volume, sweep: Sweep, name: str | None) -> Array | None:

@@ -6,6 +6,8 @@ from typing import Literal
 from lutgrid.spec.option import Group, enforce, keep_apart, option
 
 Blank = Literal["no-echo", "not-measured"]
+Attenuation = Literal["phidp", "reflectivity"]
+Band = Literal["S", "C", "X"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,9 +27,25 @@ class GateOptions(Group):
         objects=True,
         step="filters",
     )
+    clutter_map: tuple[str, ...] = option(
+        (),
+        "MAP",
+        "Remove the fixed echo that `lutgrid clutter` found; repeatable.",
+        path=True,
+        step="clutter",
+    )
+    clean: bool = option(False, None, "Remove speckle and echo that is not weather.", step="clean")
+    attenuation: Attenuation | None = option(
+        None, "METHOD", "Restore the reflectivity that rain took.", step="attenuation"
+    )
+    band: Band | None = option(None, "BAND", "For attenuation; by default the file's wavelength's.")
     quality: str | bool | None = option(
         None, "NAME", "Weight gates by this quality field; QIND finds the total index."
     )
+
+    def check(self) -> None:
+        idle = self.band and not self.attenuation
+        enforce([(idle, "band is for attenuation. Add attenuation phidp or reflectivity.")])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
