@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from lutgrid.apply.table_spec import TableSpec
 from lutgrid.corrections.companions import name_of
 from lutgrid.corrections.gates import Done, Gates, corrected, needed_fields
-from lutgrid.corrections.quality import quality_name
+from lutgrid.corrections.quality import TOTAL, quality_name
 from lutgrid.corrections.rain import ZR, RKdp, relation_of, with_kdp
 from lutgrid.errors import InputError, warn
 from lutgrid.scan.field import Field
@@ -70,6 +70,8 @@ class Choices:
         values, method, quality = asked.values, table.options, asked.gates.quality
         if quality is None:
             quality = method.get("include_quality", False) and method["qi_field"]
+        if quality is True and table.blockage and not scan.quantities.keys() & set(TOTAL):
+            quality = False  # The terrain alone then gives the quality index.
         if values.kinds:
             scan.field_names(list(values.kinds))
         least = values.min_measured
