@@ -1,6 +1,7 @@
 """Text files as people save them, in whatever encoding."""
 
 import codecs
+import re
 
 from lutgrid.atomic import PathLike
 from lutgrid.errors import InputError, warn
@@ -55,6 +56,15 @@ def decode(content: bytes, path: PathLike, encoding: str | None) -> str:
         .replace("\r\n", "\n")
         .replace("\r", "\n")
     )
+
+
+def decode_xml(content: bytes, path: PathLike) -> str:
+    """An XML file's text, without its declaration."""
+    # An editor may save in another encoding and leave the declaration as it was.
+    declared = re.search(rb"encoding=[\"']([\w-]+)", content[:200])
+    legacy = declared[1].decode() if declared and b"utf" not in declared[1].lower() else "latin-1"
+    text = decode(content, path, evident_encoding(content) or legacy)
+    return re.sub(r"<\?xml.*?\?>", "", text, count=1)
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:

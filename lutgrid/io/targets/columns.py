@@ -62,10 +62,10 @@ _NAMES = {
     ),
 }
 _UNITS = (
-    r"(?:[ck]?m|mm|in|inch|inches|ft|feet|meters?|metres?|deg|degrees?|dd|dms?|(?:utc|gmt)\d*|"
+    r"(?:[ck]?m|mm|ft|feet|meters?|metres?|deg|degrees?|dd|dms?|(?:utc|gmt)\d*|"
     r"wgs84|epsg\d+|a?msl|asl|[ne]|north|east)*"
 )
-_RATE = r"(?:(?:per)?(?:h|hr|hour)|rate|intensity|\d+(?:h|min|mm))?"
+_RATE = r"(?:in|inch|inches)?(?:(?:per)?(?:h|hr|hour)|rate|intensity|\d+(?:h|min|mm))?(?:in|inch|inches)?"
 
 
 def bare(name: str) -> str:

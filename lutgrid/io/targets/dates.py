@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from dateutil import parser
@@ -13,6 +12,7 @@ from lutgrid.arrays import Array
 from lutgrid.errors import InputError, warn
 from lutgrid.io.targets.columns import LOCAL, bare
 from lutgrid.io.targets.sheet import Sheet
+from lutgrid.times import as_zone
 
 _EITHER_WAY = re.compile(r"(\d{1,2})[/-](\d{1,2})[/-]\d{2,4}\b")
 _DAY_FIRST = re.compile(r"\d{1,2}\.\s?\d{1,2}\.\s?\d{2,4}\b")
@@ -69,15 +69,8 @@ def _named_zone(name: str) -> tzinfo | None:
         size = timedelta(hours=int(offset[2]) % 24, minutes=int(offset[3] or 0))
         return timezone(-size if offset[1] == "-" else size)
     if region := re.search(r"[(\[]\s*([A-Z][a-z]{3,}/[A-Z][\w/-]+)\s*[)\]]", name):
-        return _zone_info(region[1])
+        return as_zone(region[1])
     return UTC if re.search(r"(?i)(utc|gmt)(?! ?[-+])", name) else None
-
-
-def _zone_info(name: str) -> tzinfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"Unknown time zone {name!r}. Give one such as Europe/Berlin.") from None
 
 
 def _clock(names: Sequence[str], otherwise: str | tzinfo | None) -> tzinfo:
@@ -93,7 +86,7 @@ def _clock(names: Sequence[str], otherwise: str | tzinfo | None) -> tzinfo:
             f"The column {local[0]!r} is ambiguous. Give times in UTC, or name the offset or the "
             "zone in the header: time (UTC+2), or time (Europe/Berlin)."
         )
-    zone = _zone_info(otherwise) if isinstance(otherwise, str) else otherwise or UTC
+    zone = as_zone(otherwise) if isinstance(otherwise, str) else otherwise or UTC
     if not local and str(zone) != "UTC":
         warn(
             f"The times in the column {names[0]!r} state no zone, and are read in {zone}. Name "

@@ -32,7 +32,7 @@ _SAME_PLACE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Gauges:
-    """``depths`` are mm, by time and gauge, and NaN where missing.
+    """``depths`` are mm, by time and gauge, and NaN where missing. ``listed`` marks the lines.
 
     ``times`` are the ends of the intervals, in UTC and rising. ``steps`` are the usual times
     between each gauge's own lines, and NaT for a gauge with one line.
@@ -41,6 +41,7 @@ class Gauges:
     points: Points
     times: Array
     depths: Array
+    listed: Array
     steps: Array
 
 
@@ -147,4 +148,4 @@ def read_gauges(
         )
         depths[rows[clash], owners[clash]] = np.nan
     steps = np.array([_usual_step(times[own]) for own in listed.T])
-    return Gauges(points, frozen(times), frozen(depths), frozen(steps))
+    return Gauges(points, frozen(times), frozen(depths), frozen(listed), frozen(steps))

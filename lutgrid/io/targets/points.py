@@ -6,10 +6,12 @@ import numpy as np
 
 from lutgrid.atomic import PathLike
 from lutgrid.errors import InputError, warn
+from lutgrid.geometry.crs import parse_crs, to_lonlat
 from lutgrid.geometry.points import Points
 from lutgrid.io.files import read_bytes
-from lutgrid.io.targets.columns import bare
+from lutgrid.io.targets.columns import bare, find_columns
 from lutgrid.io.targets.dates import parse_times, stamps_of
+from lutgrid.io.targets.features import Features, holds_features, identifiers, read_features
 from lutgrid.io.targets.positions import number, positions
 from lutgrid.io.targets.sheet import Sheet, opened_sheet
 
@@ -56,12 +58,33 @@ def _points(sheet: Sheet) -> Points:
     return Points(*positions(sheet), altitude=altitude, time=times, ids=sheet.ids)
 
 
+def _marked(features: Features, path: PathLike) -> Points:
+    """The points of a map layer, named by the attribute that a table's column would be."""
+    import shapely
+
+    shapes, crs, fields = features
+    if crs is None:
+        raise InputError(f"{path} has no CRS. Put its .prj beside it, or give the points as CSV.")
+    single = (shapely.get_dimensions(shapes) == 0) & (shapely.get_num_coordinates(shapes) == 1)
+    if not single.all():
+        raise InputError(f"{path}: feature {np.argmin(single)} is not one point. Remove it.")
+    names = list(fields)
+    places = find_columns(names).get("id")
+    ids = identifiers(fields, names[places[0]], "Point") if places else None
+    return Points(*to_lonlat(parse_crs(crs), *shapely.get_coordinates(shapes).T), ids=ids)
+
+
 def read_points(path: PathLike, *, encoding: str | None = None) -> Points:
     """Read longitudes and latitudes, and perhaps ids, altitudes and times, from CSV or Excel.
+
+    A file of shapes, such as KML or GeoJSON, gives places and ids.
 
     >>> _ = Path("gauges.csv").write_text("id,lon,lat\\n007,5.2,50.1")
     >>> lutgrid.read_points("gauges.csv").ids
     ('007',)
     """
-    with opened_sheet(read_bytes(path), path, encoding) as sheet:
+    content = read_bytes(path)
+    if holds_features(content):
+        return _marked(read_features(content, path, "point", None, encoding), path)
+    with opened_sheet(content, path, encoding) as sheet:
         return _points(sheet)

@@ -1,7 +1,6 @@
 """RAVE's registries of areas and of projections, two XML files side by side."""
 
 import os
-import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,7 +9,7 @@ from lutgrid.errors import InputError, unknown
 from lutgrid.geometry.crs import proj_string
 from lutgrid.geometry.grid import Grid
 from lutgrid.io.files import read_bytes
-from lutgrid.io.text import decode, evident_encoding
+from lutgrid.io.text import decode_xml
 
 AREAS, PROJECTIONS = "area_registry.xml", "projection_registry.xml"
 
@@ -27,14 +26,10 @@ def _parse(path: Path, root: str) -> ElementTree.Element:
             f"There is no {path}. Give the folder of {AREAS} and {PROJECTIONS} with --registry, "
             "or in LUTGRID_REGISTRY."
         )
-    content = read_bytes(path)
-    # An editor may save in another encoding and leave the declaration as it was.
-    declared = re.search(rb"encoding=[\"']([\w-]+)", content[:200])
-    legacy = declared[1].decode() if declared and b"utf" not in declared[1].lower() else "latin-1"
-    text = decode(content, path, evident_encoding(content) or legacy)
+    text = decode_xml(read_bytes(path), path)
     parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
     try:
-        tree = ElementTree.fromstring(re.sub(r"<\?xml.*?\?>", "", text, count=1), parser)
+        tree = ElementTree.fromstring(text, parser)
     except ElementTree.ParseError as error:
         raise InputError(f"{path} is not well-formed XML ({error}). Mend that line.") from error
     if tree.tag != root:

@@ -1,6 +1,8 @@
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 from lutgrid import InputError, LutgridWarning, read_points
@@ -73,6 +75,13 @@ def test_date_and_time_columns_and_units():
         ("lon,lat,time\n5,50,2024-06-05 10:00 CST", "zone CST"),
         ("id,lon,lat\na,5,5,50,2", "decimal commas"),
         ("lon,long,lat\n5,6,50", "could each be the longitude"),
+        ("id,easting,northing\na,100,50", "projected"),
+        ("lon,lat\n5 N,50 E", "may be swapped"),
+        ("lon,EW,lat\n-5,E,50", "disagree"),
+        ("lon,EW,lat\n5,O,50", "must hold E or W"),
+        ("lon,lat\n5°61',50", "run to 60"),
+        ("lon,lat,time_local\n5,50,2024-06-05 10:00", "'time_local' is ambiguous"),
+        ("lon,lat,time (Europe/Berlin)\n5,50,2024-10-27 02:30", "came twice"),
         ("a,5,50", "No line names"),
         ("id,x,y\na,650000,5600000", "WGS84 degrees"),
         ("id,lon,lat\n\na,5,", "Line 3"),
@@ -86,3 +95,69 @@ def test_date_and_time_columns_and_units():
 def test_ambiguity_is_named(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lon;lat\n0°30'36\"W;50°15'N",
+        "lon;lat\nW 0° 30,6\u2032;N 50° 15\u2032 00\u2033",
+        "lon,lat\n-0 30 36,50:15:00",
+        "lon,lat\n000-30-36W,50d15m00N",
+        "lon,lat\n0.51 West,50.25°",
+        "lat,NS,lon,EW\n50.25,N,0.51,W",
+        "lat,lon,hemisphere\n50.25,0.51,NW",
+        "lat_deg,lat_min,lon_deg,lon_min,lon_sec,lon_dir\n50,15,0,30,36,west",
+        "easting,northing,lon,lat\n1,2,-0.51,50.25",
+        "id  lon    lat\na   -0.51  50.25 ",
+    ],
+)
+def test_ways_to_write_a_place(text):
+    points = read(text)
+    assert (points.longitude, points.latitude) == pytest.approx((-0.51, 50.25))
+
+
+@pytest.mark.parametrize(
+    "text", ["x (EPSG:32631),y\n500000,0", "Rechtswert;Hochwert;EPSG\n500 000,0;0;32631"]
+)
+def test_projected_points_with_their_crs(text):
+    points = read(text)
+    assert (points.longitude, points.latitude) == pytest.approx((3, 0))
+
+
+@pytest.mark.parametrize("name", ["STN", "WMO ID", "ICAO", "stn_no", "NUM_POSTE", "Location"])
+def test_station_columns(name):
+    assert read(f"{name},LON,LAT\n06447,5,50").ids == ("06447",)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("lon,lat,aspect\n5,50,W", "name it EW"), ("lon,lat,obs_time\n5,50,14:00", "Name it time")],
+)
+def test_a_column_that_may_matter_is_not_passed_over_in_silence(text, message):
+    with pytest.warns(LutgridWarning, match=message):
+        assert read(text).longitude == 5
+
+
+def test_a_workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    page = book.create_sheet("Track")
+    when = datetime(2024, 6, 1)
+    for row in [
+        ["Flight"],
+        [],
+        ["id", "lon", "lat", "time"],
+        [7, 5.5, 50, when],
+        ["x", 6, 51, when],
+    ]:
+        page.append(row)
+    page["A4"].number_format = "000"
+    book.save("p.xlsx")
+    points = read_points("p.xlsx")
+    assert (points.ids, points.longitude.tolist()) == (("007", "x"), [5.5, 6])
+    assert (points.time == np.datetime64("2024-06-01T00:00")).all()
+    book.copy_worksheet(page)
+    book.save("p.xlsx")
+    with pytest.raises(InputError, match="each hold places"):
+        read_points("p.xlsx")
