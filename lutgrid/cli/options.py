@@ -10,6 +10,7 @@ import typer
 
 from lutgrid.errors import InputError
 from lutgrid.spec.conversion import alternatives
+from lutgrid.spec.lengths import has_unit, numbers
 from lutgrid.spec.option import Group, Option, option, options_of
 from lutgrid.spec.product import OPTIONS, TAKEN_BY
 
@@ -24,24 +25,6 @@ class _Running(Group):
     threads: int | None = option(None, "N", "By default the cores that the process may use.")
     workers: int | None = option(None, "N", "Processes; by default one a core, for many items.")
     scheduler: str | None = option(None, "ADDRESS", "Run on this dask.distributed cluster.")
-
-
-def _numbers(text: str) -> list[float]:
-    """Numbers between commas, where ``FIRST:LAST:STEP`` stands for a run of them."""
-    found: list[float] = []
-    try:
-        for part in text.lower().replace("x", ",").split(","):
-            if ":" not in part:
-                found.append(float(part))
-                continue
-            first, last, step = map(float, part.split(":"))
-            count = int((last - first) / step + 1e-9) + 1
-            if not 0 < count <= 100_000:
-                raise ValueError
-            found += [first + step * number for number in range(count)]
-    except (ValueError, ArithmeticError):
-        raise InputError(f"{text!r} is not numbers such as 500,1000 or 500:10000:500.") from None
-    return found
 
 
 def _pairs(texts: list[str]) -> dict[str, Any]:
@@ -63,7 +46,7 @@ def _spelling(own: Option) -> tuple[Any, Callable[[Any], Any] | None]:
     if get_origin(kind) is Mapping:
         return list[str], _pairs
     if kind == tuple[float, ...]:
-        return str, _numbers
+        return str, lambda text: text if has_unit(text) else numbers(text)
     if kind == tuple[str, ...]:
         return list[str], None
     if kind is int and others:

@@ -6,8 +6,10 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 from lutgrid.errors import InputError, unknown
+from lutgrid.spec.lengths import has_unit, in_metres
 
 _WORDS = {str: "text in quotes", float: "a number", int: "a whole number", bool: "true or false"}
+_IN_METRES = ("heights", "origin")
 _WRONG = object()
 
 
@@ -50,6 +52,8 @@ def converted(name: str, value: Any, kind: Any, objects: bool = False) -> Any:
 
     With ``objects``, anything but numbers and text is a caller's object, and is kept.
     """
+    if name in _IN_METRES and has_unit(value):
+        value = in_metres(name, value)
     kinds = alternatives(kind)
     for each in kinds:
         if (found := _as_one(value, each)) is not _WRONG:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from lutgrid.spec.lengths import has_unit, in_map_units
 from lutgrid.spec.option import Group, enforce, keep_apart, option
 
 SampleAt = Literal["centre", "corner"]
@@ -31,12 +32,19 @@ class TargetOptions(Group):
     crs: str | int | None = option(
         None, "CRS", "The map's CRS. Without one the grid is centred on the radar.", objects=True
     )
-    resolution: tuple[float, ...] = option((), "SIZE", "The cell size, or X,Y, in the CRS's units.")
+    resolution: tuple[float, ...] = option(
+        (), "SIZE", "The cell size, or X,Y: in the CRS's units, or such as 4km."
+    )
     extent: Four | None = option(None, "XMIN YMIN XMAX YMAX", "The outer edge of the cells.")
     basins: str | None = option(
-        None, "FILE", "Catchments: Shapefile (zipped too), GeoPackage or GeoJSON.", path=True
+        None,
+        "FILE",
+        "Catchments: Shapefile (zipped too), GeoPackage, GeoJSON, KML or KMZ.",
+        path=True,
     )
-    points: str | None = option(None, "FILE", "Gauges, or a track with times.", path=True)
+    points: str | None = option(
+        None, "FILE", "Gauges, or a track with times: CSV, Excel or a map layer.", path=True
+    )
     table: str | None = option(
         None, "TABLE.zarr", "Use this table in place of target options.", path=True
     )
@@ -62,11 +70,19 @@ class TargetOptions(Group):
     id_field: str | None = option(
         None, "NAME", "The attribute that names a catchment; else its place from 0."
     )
-    layer: str | None = option(None, "NAME", "The layer of a GeoPackage or zip that has several.")
+    layer: str | None = option(
+        None, "NAME", "One layer of a GeoPackage or zip, or one folder of a KML file."
+    )
     encoding: str | None = option(None, "NAME", "The code page of a file that is not Unicode.")
     target: None = option(
         None, None, "A Grid, Basins, Points or Section.", flag=None, key=False, objects=True
     )
+
+    def __post_init__(self) -> None:
+        for name in ("resolution", "extent"):
+            if has_unit(value := self.__dict__[name]):
+                self.__dict__[name] = in_map_units(name, value, self.crs)
+        super().__post_init__()
 
     def check(self) -> None:
         keep_apart(self.given(), _EXCLUDES)

@@ -48,7 +48,7 @@ def test_rain_by_a_stored_table(cli):
         ("-o out.csv", "cannot hold a grid"),
         ("-o o.nc --table t.zarr --resolution 5", "cannot be given together"),
         ("-o o.nc --resolution 0.5", "not km"),
-        ("-o o.nc --resolution 1km", "is not numbers"),
+        ("-o o.nc --resolution fine", "is not numbers"),
         ("-o o.nc --option growht=1", "Did you mean 'growth'"),
         ("-o o.nc --product cappi", "needs heights"),
         ("-o o.nc --heights 2000", "Give a volume"),
