@@ -1,4 +1,4 @@
-"""Points and catchments as CSV: UTF-8, commas, UTC times, and an empty cell for no value."""
+"""Points and catchments as CSV: UTF-8, commas, ISO times, and an empty cell for no value."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.arrays import Array
+from lutgrid.times import local_text
 
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _LEFT_OUT = {"basin": ("longitude", "latitude", "area")}
@@ -21,9 +22,11 @@ def as_text(text: str) -> str:
     return f"'{text}" if risky and not _PLAIN_NUMBER.fullmatch(text) else text
 
 
-def _cells(values: Array) -> list[str]:
+def _cells(values: Array, zone: str | None) -> list[str]:
     if values.dtype.kind == "M":
-        return ["" if np.isnat(time) else f"{time}Z" for time in values.astype("M8[s]")]
+        times, places = np.unique(values.astype("M8[s]"), return_inverse=True)
+        stamps = ["" if np.isnat(time) else local_text(time, zone) for time in times]
+        return [stamps[place] for place in places]
     if values.dtype.kind == "f":
         digits = 7 if values.dtype == np.float32 else 10
         return ["" if number != number else f"{number:.{digits}g}" for number in values.tolist()]
@@ -47,7 +50,8 @@ def csv_text(dataset: xr.Dataset) -> tuple[str, str]:
     names = [name for name in (*dataset.coords, *dataset.data_vars) if name not in skipped]
     columns |= {str(name): variables[name] for name in names}
     sizes = {name: dataset.sizes[name] for name in ("time", dim, "z") if name in dataset.dims}
-    cells = [_cells(column.set_dims(sizes).to_numpy().ravel()) for column in columns.values()]
+    zone = dataset.attrs.get("timezone")
+    cells = [_cells(each.set_dims(sizes).to_numpy().ravel(), zone) for each in columns.values()]
     return _lines([[as_text(name) for name in columns]]), _lines(zip(*cells, strict=True))
 
 

@@ -14,12 +14,14 @@ from lutgrid.io.output.series import as_steps
 
 SUFFIXES = {".nc": "nc", ".nc4": "nc", ".tif": "tif", ".tiff": "tif", ".h5": "h5", ".hdf": "h5"}
 SUFFIXES |= {".hdf5": "h5", ".zarr": "zarr", ".png": "png", ".csv": "csv"}
+SUFFIXES |= {".dat": "dat", ".xml": "xml", ".dss": "dss"}
+_MODELS = ("dat", "xml", "dss")
 # The formats that hold each kind of result, by its last axis.
 _HOLDERS = {
     "x": ("a grid", ("nc", "tif", "h5", "zarr", "png")),
     "distance": ("a section", ("nc", "zarr", "png")),
-    "point": ("points", ("csv", "nc", "zarr")),
-    "basin": ("catchments", ("csv", "nc", "zarr", "png")),
+    "point": ("points", ("csv", "nc", "zarr", *_MODELS)),
+    "basin": ("catchments", ("csv", "nc", "zarr", "png", *_MODELS)),
 }
 
 
@@ -76,11 +78,24 @@ def _write_one(kind: str, path: Path, dataset: xr.Dataset) -> None:
     writer(path, dataset)
 
 
+def _write_rows(kind: str, path: Path, datasets: Iterable[xr.Dataset]) -> None:
+    if kind == "dat":
+        from lutgrid.io.output.swmm import write_swmm as writer
+    elif kind == "xml":
+        from lutgrid.io.output.fews import write_fews as writer
+    elif kind == "dss":
+        from lutgrid.io.output.dss import write_dss as writer
+    else:
+        from lutgrid.io.output.csv_rows import write_csv as writer
+    writer(path, datasets)
+
+
 def write(
     results: xr.Dataset | Iterable[xr.Dataset], path: PathLike, *, basins: Basins | None = None
 ) -> None:
-    """Write a result, or several in time order, as .nc, .tif, .h5 (ODIM), .zarr, .png or .csv.
+    """Write a result, or several in time order, in the format that the path's suffix names.
 
+    That is .nc, .tif, .h5 (ODIM), .zarr, .png, .csv, .dat (SWMM), .xml (Delft-FEWS) or .dss.
     Several results make a time axis, and are taken one at a time. A picture of catchment rain
     needs the ``basins``.
 
@@ -111,10 +126,8 @@ def write(
             from lutgrid.io.output.netcdf import write_netcdf
 
             write_netcdf(partial, as_steps(datasets) if series else datasets)
-        elif kind == "csv":
-            from lutgrid.io.output.csv_rows import write_csv
-
-            write_csv(partial, datasets)
+        elif kind in ("csv", *_MODELS):
+            _write_rows(kind, partial, datasets)
         elif axis == "basin":
             from lutgrid.io.output.rain_picture import write_rain_picture
 

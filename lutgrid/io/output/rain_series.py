@@ -1,0 +1,112 @@
+"""The rain of catchments or points over time, as models' files and hyetographs need it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+import xarray as xr
+
+from lutgrid.arrays import Array
+from lutgrid.errors import InputError, warn
+from lutgrid.io.output.clock import zone_of
+
+# A value is partial if less than these shares of its interval, or of its catchment, were seen.
+WHOLE_TIME, WHOLE_AREA = 0.99, 0.9
+_RAIN = ("depth", "ACRR", "rain_rate", "RATE")
+
+
+@dataclass(frozen=True, eq=False)
+class RainSeries:
+    """``values`` are mm from ``starts`` to ``ends`` (UTC), or mm/h if those are the same.
+
+    ``values``, ``partial`` and ``seen`` go by time and place. ``seen`` is the percentage of the
+    interval and the area that was measured. ``first`` is the first result.
+    """
+
+    first: xr.Dataset
+    ids: Sequence[str]
+    starts: Array
+    ends: Array
+    values: Array
+    partial: Array
+    seen: Array
+
+    @classmethod
+    def of(cls, datasets: Iterable[xr.Dataset], what: str) -> "RainSeries":
+        """Gather results in time order. ``what`` names the output in an error."""
+        first, ids, times, rows = None, None, [], []
+        for dataset in datasets:
+            variables = dataset.variables
+            rain = next((variables[name] for name in _RAIN if name in variables), None)
+            if rain is None or rain.ndim != 1 or variables["time"].ndim:
+                raise InputError(
+                    f"{what} holds the rain of catchments or gauges. Use `lutgrid rain`, or "
+                    "write .csv or .nc."
+                )
+            own = [str(each) for each in variables[rain.dims[0]].to_numpy()]
+            span = variables["time_bounds" if "time_bounds" in variables else "time"].to_numpy()
+            times.append(np.resize(span, 2).astype("M8[s]"))
+            if first is None:
+                first, ids = dataset, own
+            elif own != ids or times[-1][1] <= times[-2][1]:
+                raise InputError(
+                    f"The result at {times[-1][1]} is of other places than the one before it, or "
+                    f"is not later. {what} holds one series. For several radars, give --rule, or "
+                    "{radar} in the output's name."
+                )
+            values = rain.to_numpy().astype(np.float32)
+            time, area = (
+                np.nan_to_num(variables[name].to_numpy()) if name in variables else 1.0
+                for name in ("time_coverage", "coverage")
+            )
+            there = np.isfinite(values)
+            partial = there & ((time < WHOLE_TIME) | (area < WHOLE_AREA))
+            rows.append((values, partial, np.rint(100 * there * time * area).astype(np.uint8)))
+        assert first is not None and ids is not None
+        starts, ends = np.array(times).T
+        values, partial, seen = map(np.array, zip(*rows, strict=True))
+        return cls(first, ids, starts, ends, values, partial, seen)
+
+    @property
+    def is_depth(self) -> bool:
+        """Whether the values are depths, and not rates."""
+        return "time_bounds" in self.first.variables
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The user's time zone, if there is one."""
+        return zone_of(self.first)
+
+    @property
+    def step(self) -> int | None:
+        """The seconds from each value to the next, if they are even and keep step with a clock."""
+        steps = np.diff([*self.starts[: self.is_depth], *self.ends]).astype(int)
+        if not steps.size or np.ptp(steps) or (86400 % steps[0] and steps[0] % 86400):
+            return None
+        return int(steps[0]) if self.is_depth or not self.ends[0].astype(int) % steps[0] else None
+
+    def names(self, spell: Callable[[str], str], model: str) -> list[str]:
+        """The ids as a model lets them be spelt. Refuses two that it could not tell apart."""
+        taken: dict[str, str] = {}
+        for own in self.ids:
+            name = spell(own)
+            if not name or name.upper() in taken:
+                clash = f"the same name as {taken[name.upper()]!r}" if name else "no name"
+                raise InputError(f"In {model}, {own!r} would have {clash}. Give it another id.")
+            taken[name.upper()] = own
+        return list(map(spell, self.ids))
+
+    def first_of(self, marked: Array) -> str:
+        """Where and when the first of some values is, for a message."""
+        time, place = np.argwhere(marked)[0]
+        return f"the first is of {self.ids[place]!r} at {self.ends[time]}Z"
+
+    def warn_of_partial(self, treatment: str) -> None:
+        """Say that some values stand for less than their whole interval or catchment."""
+        if self.partial.any():
+            warn(
+                f"{self.partial.sum()} of the {self.values.size} values cover only part of their "
+                f"interval or catchment ({self.first_of(self.partial)}). {treatment} A .csv has "
+                "each one's coverage."
+            )
