@@ -92,6 +92,10 @@ class Attributes:
             raise ValueError(f"it has no {self._owner.name.rstrip('/')}/{self._name}/{name}")
         return value
 
+    def names(self) -> list[str]:
+        """The names of the group's own attributes."""
+        return [plain(name) for name in self._names]
+
     def own(self) -> dict[str, Any]:
         """The group's own attributes."""
         return {plain(name): _read(self._id, name) for name in sorted(self._names)}

@@ -16,8 +16,15 @@ from lutgrid.scan.sweep import Sweep, check_size
 
 # Metres that a fixed radar's satellite position may wander.
 _WANDER = 100.0
+_STRAY_TIME = np.timedelta64(2, "h")
 # What broken bytes make numpy, h5py and zlib raise.
 _DAMAGE = (ValueError, LookupError, ArithmeticError, OSError, RuntimeError, TypeError, zlib.error)
+
+
+def layout(**members: tuple[int, str]) -> np.dtype[Any]:
+    """A binary structure, from the byte offset and the type of each member that is needed."""
+    offsets, formats = zip(*members.values(), strict=True)
+    return np.dtype({"names": list(members), "offsets": offsets, "formats": formats})
 
 
 def middle(start: Array, stop: Array) -> Array:
@@ -45,6 +52,14 @@ def sweep_mode(azimuth: Array, elevation: Array) -> str:
     # Over the zenith, some radars count the elevation down again and turn the azimuth round.
     turned = wrap(azimuth - azimuth[azimuth.size // 2], 180 if elevation.max() > 80 else 360)
     return "rhi" if _spread(elevation) > _spread(turned) + 0.2 else "ppi"
+
+
+def _believable(time: Array) -> Array:
+    """The rays' times without those hours from the rest, of which one would date the volume."""
+    known = np.sort(time[~np.isnat(time)])
+    if not known.size or known[-1] - known[0] < _STRAY_TIME:
+        return time
+    return np.where(abs(time - known[known.size // 2]) < _STRAY_TIME, time, np.datetime64("NaT"))
 
 
 def ordered_sweep(
@@ -75,7 +90,7 @@ def ordered_sweep(
         range=ranges,
         fields=found,
         mode=mode,
-        time=time[rows],
+        time=_believable(time[rows]),
         transition=None if transition is None else transition[rows],
     )
 
