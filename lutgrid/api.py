@@ -22,7 +22,7 @@ from lutgrid.run.job import Job
 from lutgrid.run.targets import exact_request
 from lutgrid.run.workers import Workers
 from lutgrid.scan.volume import Volume
-from lutgrid.spec.gates import Blank
+from lutgrid.spec.gates import Attenuation, Band, Blank
 from lutgrid.spec.planning import MethodName
 from lutgrid.spec.product import ProductSpec
 from lutgrid.spec.target import SampleAt
@@ -39,7 +39,7 @@ def plan(
     mask: Any = None,
     crop: bool = False,
     sweep: int | None = None,
-    heights: Sequence[float] | Array | None = None,
+    heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
     rays: int | None = None,
@@ -90,7 +90,7 @@ def grid(
     target: Target | None = None,
     *,
     crs: Any = None,
-    resolution: float | Sequence[float] | None = None,
+    resolution: float | str | Sequence[float] | None = None,
     extent: Sequence[float] | None = None,
     table: PathLike | Table | None = None,
     like: PathLike | None = None,
@@ -114,7 +114,7 @@ def grid(
     decibel_mean: DecibelMean | None = None,
     top_threshold: float | None = None,
     sweep: int | None = None,
-    heights: Sequence[float] | Array | None = None,
+    heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
     rays: int | None = None,
@@ -124,6 +124,10 @@ def grid(
     site: Site | Sequence[float] | None = None,
     blank: Blank = "no-echo",
     exclude: Any = None,
+    clutter_map: PathLike | None = None,
+    clean: bool = False,
+    attenuation: Attenuation | None = None,
+    band: Band | None = None,
     quality: str | bool | None = None,
     zr: str | Sequence[float] | None = None,
     kdp: Sequence[float] | None = None,
@@ -162,9 +166,10 @@ def grid(
         min_measured=min_measured, kinds=kinds, decibel_mean=decibel_mean,
         top_threshold=top_threshold, sweep=sweep, heights=heights, method=method, options=options,
         rays=rays, gate_step=gate_step, flat_earth=flat_earth, earth_factor=earth_factor, site=site,
-        blank=blank, exclude=exclude, quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold,
-        rain=rain, interval=interval, max_gap=max_gap, timezone=timezone, day_start=day_start,
-        advect=advect, gauges=gauges, adjust=adjust, gauge_report=gauge_report,
+        blank=blank, exclude=exclude, clutter_map=clutter_map, clean=clean, attenuation=attenuation,
+        band=band, quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold, rain=rain,
+        interval=interval, max_gap=max_gap, timezone=timezone, day_start=day_start, advect=advect,
+        gauges=gauges, adjust=adjust, gauge_report=gauge_report,
     )  # fmt: skip
     return in_memory.gridded(Job(spec, Runtime(cache, threads)), scan, Workers(workers, scheduler))
 
@@ -175,7 +180,7 @@ def mosaic(
     *,
     time: str | np.datetime64 | None = None,
     crs: Any = None,
-    resolution: float | Sequence[float] | None = None,
+    resolution: float | str | Sequence[float] | None = None,
     extent: Sequence[float] | None = None,
     like: PathLike | None = None,
     area: str | None = None,
@@ -198,7 +203,7 @@ def mosaic(
     decibel_mean: DecibelMean | None = None,
     top_threshold: float | None = None,
     sweep: int | None = None,
-    heights: Sequence[float] | Array | None = None,
+    heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
     rays: int | None = None,
@@ -208,6 +213,10 @@ def mosaic(
     site: Site | Sequence[float] | None = None,
     blank: Blank = "no-echo",
     exclude: Any = None,
+    clutter_map: PathLike | None = None,
+    clean: bool = False,
+    attenuation: Attenuation | None = None,
+    band: Band | None = None,
     quality: str | bool | None = None,
     zr: str | Sequence[float] | None = None,
     kdp: Sequence[float] | None = None,
@@ -247,10 +256,11 @@ def mosaic(
         min_measured=min_measured, kinds=kinds, decibel_mean=decibel_mean,
         top_threshold=top_threshold, sweep=sweep, heights=heights, method=method, options=options,
         rays=rays, gate_step=gate_step, flat_earth=flat_earth, earth_factor=earth_factor, site=site,
-        blank=blank, exclude=exclude, quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold,
-        rain=rain, interval=interval, max_gap=max_gap, timezone=timezone, day_start=day_start,
-        advect=advect, gauges=gauges, adjust=adjust, gauge_report=gauge_report, mosaic=rule,
-        every=every, max_age=max_age,
+        blank=blank, exclude=exclude, clutter_map=clutter_map, clean=clean, attenuation=attenuation,
+        band=band, quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold, rain=rain,
+        interval=interval, max_gap=max_gap, timezone=timezone, day_start=day_start, advect=advect,
+        gauges=gauges, adjust=adjust, gauge_report=gauge_report, mosaic=rule, every=every,
+        max_age=max_age,
     )  # fmt: skip
     job = Job(spec, Runtime(cache, threads))
     return in_memory.mosaicked(job, scans, Workers(workers, scheduler), time)
@@ -281,6 +291,10 @@ def rain(
     site: Site | Sequence[float] | None = None,
     blank: Blank = "no-echo",
     exclude: Any = None,
+    clutter_map: PathLike | None = None,
+    clean: bool = False,
+    attenuation: Attenuation | None = None,
+    band: Band | None = None,
     quality: str | bool | None = None,
     zr: str | Sequence[float] | None = None,
     kdp: Sequence[float] | None = None,
@@ -319,10 +333,11 @@ def rain(
         layer=layer, encoding=encoding, fields=fields, diagnostics=diagnostics,
         min_measured=min_measured, kinds=kinds, decibel_mean=decibel_mean, sweep=sweep,
         method=method, options=options, rays=rays, gate_step=gate_step, flat_earth=flat_earth,
-        earth_factor=earth_factor, site=site, blank=blank, exclude=exclude, quality=quality, zr=zr,
-        kdp=kdp, cap=cap, threshold=threshold, rain=rain, interval=interval, max_gap=max_gap,
-        timezone=timezone, day_start=day_start, advect=advect, gauges=gauges, adjust=adjust,
-        gauge_report=gauge_report, mosaic=rule, every=every, max_age=max_age,
+        earth_factor=earth_factor, site=site, blank=blank, exclude=exclude, clutter_map=clutter_map,
+        clean=clean, attenuation=attenuation, band=band, quality=quality, zr=zr, kdp=kdp, cap=cap,
+        threshold=threshold, rain=rain, interval=interval, max_gap=max_gap, timezone=timezone,
+        day_start=day_start, advect=advect, gauges=gauges, adjust=adjust, gauge_report=gauge_report,
+        mosaic=rule, every=every, max_age=max_age,
     )  # fmt: skip
     if basins is None and points is None and table is None:
         raise InputError("There are no catchments. Give basins, points, or a table of them.")
@@ -341,7 +356,7 @@ def sample(
     kinds: Mapping[str, Kind] | None = None,
     decibel_mean: DecibelMean | None = None,
     sweep: int | None = None,
-    heights: Sequence[float] | Array | None = None,
+    heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
     rays: int | None = None,
@@ -351,6 +366,10 @@ def sample(
     site: Site | Sequence[float] | None = None,
     blank: Blank = "no-echo",
     exclude: Any = None,
+    clutter_map: PathLike | None = None,
+    clean: bool = False,
+    attenuation: Attenuation | None = None,
+    band: Band | None = None,
     quality: str | bool | None = None,
     zr: str | Sequence[float] | None = None,
     kdp: Sequence[float] | None = None,
@@ -375,7 +394,8 @@ def sample(
         min_measured=min_measured, kinds=kinds, decibel_mean=decibel_mean, sweep=sweep,
         heights=heights, method=method, options=options, rays=rays, gate_step=gate_step,
         flat_earth=flat_earth, earth_factor=earth_factor, site=site, blank=blank, exclude=exclude,
-        quality=quality, zr=zr, kdp=kdp, cap=cap, threshold=threshold, rain=rain,
+        clutter_map=clutter_map, clean=clean, attenuation=attenuation, band=band, quality=quality,
+        zr=zr, kdp=kdp, cap=cap, threshold=threshold, rain=rain,
     )  # fmt: skip
     job = Job(spec, Runtime(cache, threads))
     return in_memory.series(job, scans, Workers(workers, scheduler), strict=True)

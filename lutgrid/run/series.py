@@ -11,7 +11,7 @@ import xarray as xr
 
 from lutgrid.apply.results import time_of
 from lutgrid.errors import InputError, LutgridError, warn
-from lutgrid.io.files import canonical
+from lutgrid.io.files import canonical, stamp
 from lutgrid.io.radar.chunks import chunk_of
 from lutgrid.planner.planner import Progress
 from lutgrid.products.accumulate import accumulate
@@ -24,6 +24,7 @@ from lutgrid.run.tasks import Outcome, Work, attempt
 from lutgrid.run.workers import Workers
 from lutgrid.scan.volume import Volume
 from lutgrid.times import as_interval
+from lutgrid.urls import is_url
 from lutgrid.weights.engine import engine_for, using
 
 # Fewer files than this are read here, and once.
@@ -49,7 +50,7 @@ class _Shared:
 
     def read(self, entry: Entry) -> Volume:
         parts = [self.job.read(self.kept.get(path, path)) for path in entry.paths]
-        return self.job.read(parts, entry.radar)
+        return entry.placed(self.job.read(parts))
 
 
 def _entry(shared: _Shared, path: str) -> Entry:
@@ -57,7 +58,8 @@ def _entry(shared: _Shared, path: str) -> Entry:
     shared.job.load(scan)
     if shared.keeps_all:
         shared.kept[path] = scan
-    return Entry.of(scan, path)
+    changed = stamp(path) if is_url(path) or "!/" in path else None
+    return replace(Entry.of(scan, path), written=changed[1] if changed else None)
 
 
 def _result(shared: _Shared, step: Step) -> Any:
