@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from h5py import Dataset, Group, h5a, h5d, h5o, h5s, h5t
+from h5py import Dataset, Group, h5a, h5d, h5g, h5s, h5t
 
 from lutgrid.arrays import Array
 from lutgrid.limits import check_limit
@@ -30,6 +30,8 @@ def read_array(dataset: Any, rows: slice = slice(None)) -> Array:
     """Some rows of a low-level dataset, in this machine's byte order."""
     shape, dtype, storage = dataset.shape, dataset.dtype, dataset.get_create_plist()
     layout = storage.get_layout()
+    if dtype.hasobject and math.prod(shape) == 1:
+        return np.asarray(Dataset(dataset)[()])
     if dtype.hasobject or layout == h5d.VIRTUAL or storage.get_external_count():
         raise ValueError("an array holds no numbers, or lies in another file")
     chunk = storage.get_chunk() if layout == h5d.CHUNKED else ()
@@ -70,14 +72,15 @@ def _read(group: Any, name: bytes) -> Any:
 class Attributes:
     """The attributes of a group's ``what``, ``where`` or ``how``, over those that it inherits.
 
-    The name ``"."`` gives those of the group, or of a dataset, itself.
+    The name ``"."`` gives those of the group, or of a dataset, which may be low-level.
     """
 
     def __init__(self, group: Any, name: str, parent: "Attributes | None" = None) -> None:
         self._owner, self._name, self._parent = group, name, parent
         self._names: list[bytes] = []
         if name == "." or group.id.links.exists(name.encode()):
-            self._id = h5o.open(group.id, name.encode())
+            own = group if isinstance(group, h5d.DatasetID) else group.id
+            self._id = own if name == "." else h5g.open(own, name.encode())
             h5a.iterate(self._id, self._names.append)
 
     def get(self, name: str, default: Any = None) -> Any:
@@ -91,10 +94,6 @@ class Attributes:
         if value is None:
             raise ValueError(f"it has no {self._owner.name.rstrip('/')}/{self._name}/{name}")
         return value
-
-    def names(self) -> list[str]:
-        """The names of the group's own attributes."""
-        return [plain(name) for name in self._names]
 
     def own(self) -> dict[str, Any]:
         """The group's own attributes."""

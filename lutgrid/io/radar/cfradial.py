@@ -1,0 +1,265 @@
+"""CfRadial 1, whose sweeps are runs of rays in one group, and 2, with a group for each sweep."""
+
+import math
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from lutgrid.arrays import Array
+from lutgrid.errors import ReadError
+from lutgrid.io.hdf5 import plain
+from lutgrid.io.radar import cf
+from lutgrid.io.radar.assembly import (
+    Salvage,
+    beam_facts,
+    first_time,
+    fixed_site,
+    ordered_sweep,
+    radar_name,
+)
+from lutgrid.io.radar.cfradial_fields import Moment, block, ragged, trimmed_note
+from lutgrid.io.radar.netcdf import Group, Variable, open_netcdf
+from lutgrid.limits import check_limit
+from lutgrid.scan.field import Field
+from lutgrid.scan.sweep import Sweep
+from lutgrid.scan.volume import Volume
+
+# Names that some writers use in place of the convention's.
+_ALIASES = {
+    **{"time": "time_us", "range": "range_m", "azimuth": "azimuth_deg"},
+    **{"elevation": "elevation_deg", "radar_beam_width_v": "radar_beam_width_h"},
+}
+# The attributes and the scalar variables that describe a volume.
+_DESCRIPTIONS = (
+    *("title", "institution", "references", "source", "comment", "instrument_name", "site_name"),
+    *("scan_name", "scan_id", "platform_is_mobile", "ray_times_increase", "simulated"),
+)
+_TEXTS = ("instrument_type", "platform_type", "primary_axis")
+_UPWARD = 85.0
+# No coordinate has more numbers than this many sweeps of the most rays.
+_MOST_SWEEPS = 200
+
+
+class _Numbers:
+    """A group's small variables as values, each read once."""
+
+    def __init__(self, group: Group) -> None:
+        self.group = group
+        self._read: dict[str, Array | None] = {}
+
+    def variable(self, name: str) -> Variable | None:
+        return self.group.variables.get(name) or self.group.variables.get(_ALIASES.get(name, ""))
+
+    def units(self, name: str) -> str:
+        variable = self.variable(name)
+        return str(variable.attrs().get("units", "")) if variable else ""
+
+    def get(self, name: str) -> Array | None:
+        if name not in self._read:
+            variable, self._read[name] = self.variable(name), None
+            if variable and variable.dtype.kind in "fiu":
+                check_limit("rays", math.prod(variable.shape) / _MOST_SWEEPS, f"A sweep's {name}")
+                packing = cf.Packing.of(variable.dtype, variable.attrs())
+                self._read[name] = packing.numbers(variable.rows(slice(None)))
+        return self._read[name]
+
+    def __getitem__(self, name: str) -> Array:
+        values = self.get(name)
+        if values is None:
+            raise ValueError(f"it has no variable {name}")
+        return values
+
+    def text(self, name: str) -> str:
+        variable = self.variable(name)
+        if variable and variable.dtype.kind == "S" and math.prod(variable.shape) < 1000:
+            return str(plain(variable.rows(slice(None)).tobytes()))
+        if variable and variable.dtype.hasobject and variable.shape in ((), (1,)):
+            return str(plain(variable.rows(slice(None))))
+        return str(self.group.attrs.get(name, ""))
+
+
+class _Rays:
+    """The rays of one group, from which sweeps are taken."""
+
+    def __init__(self, numbers: _Numbers, root: _Numbers, name: str, blank: str) -> None:
+        self.numbers, self._root, self._name, self._blank = numbers, root, name, blank
+        self.count = max(numbers["azimuth"].size, numbers["elevation"].size)
+        self._axes = np.atleast_2d(numbers["range"] * cf.metres_in(numbers.units("range")))
+
+    @cached_property
+    def _times(self) -> Array:
+        units = self.numbers.units("time") or (
+            "s" if "time" in self.numbers.group.variables else "microseconds"
+        )
+        dated = units.partition(" since ")[2].strip()[:1].isdigit()
+        start = (
+            ""
+            if dated
+            else self._root.text("time_reference") or self._root.text("time_coverage_start")
+        )
+        return np.broadcast_to(cf.times(self.numbers["time"], units, start), self.count)
+
+    @cached_property
+    def moments(self) -> list[Moment]:
+        """The variables that have a number for each gate."""
+        variables, gates = self.numbers.group.variables, self._axes.shape[1]
+        shapes: list[tuple[int, ...]] = [(self.count, gates), (gates, self.count)]
+        if self._is_ragged:
+            points = np.nanmax(self.numbers["ray_start_index"] + self.numbers["ray_n_gates"])
+            flat = [each.shape for each in variables.values() if len(each.shape) == 1]
+            shapes = [max(flat)] if max(flat)[0] >= points else []
+        return [
+            Moment(name, variable, self._name, self._blank)
+            for name, variable in variables.items()
+            if variable.shape in shapes and variable.dtype.kind in "fiu" and name != "n_points"
+        ]
+
+    @cached_property
+    def _is_ragged(self) -> bool:
+        variables, gates = self.numbers.group.variables, self._axes.shape[1]
+        square = any(each.shape == (self.count, gates) for each in variables.values())
+        return {"ray_n_gates", "ray_start_index"} <= set(variables) and not square
+
+    def _of_rays(self, name: str, rays: slice) -> Array | None:
+        values = self.numbers.get(name)
+        if values is None or values.size not in (1, self.count):
+            return None
+        return np.broadcast_to(values.ravel(), self.count)[rays]
+
+    def _ranges(self, number: int, rays: slice) -> Array:
+        ranges = self._axes[number if len(self._axes) > 1 else 0]
+        names = ("ray_start_range", "ray_gate_spacing")
+        first, step = (self._of_rays(name, rays) for name in names)
+        if first is None or step is None:
+            return np.asarray(ranges)
+        scales = [cf.metres_in(self.numbers.units(name)) for name in names]
+        return cf.own_ranges(ranges, np.median(first) * scales[0], np.median(step) * scales[1])
+
+    def sweep(self, number: int, rays: slice) -> Sweep:
+        """The sweep of a run of rays."""
+        azimuth, elevation = (
+            np.broadcast_to(self.numbers[name], self.count)[rays]
+            for name in ("azimuth", "elevation")
+        )
+        ranges, counts = self._ranges(number, rays), self._of_rays("ray_n_gates", rays)
+        if self._is_ragged:
+            starts = self.numbers["ray_start_index"][rays]
+            if (
+                counts is None
+                or not ((starts >= 0) & (counts >= 0) & (counts <= ranges.size)).all()
+            ):
+                raise ValueError("its rays' lengths do not fit its gates")
+            starts, counts = starts.astype(int), counts.astype(int)
+            ranges = ranges[: counts.max(initial=0)]
+        # An axis that several sweeps share is filled out to the longest.
+        ranges = ranges[: np.isfinite(ranges).sum()]
+        speeds = self._of_rays("nyquist_velocity", rays)
+        nyquist = None if speeds is None else cf.usual_nyquist(speeds)
+
+        def field(moment: Moment, rows: Array) -> Field:
+            variable, shape = moment.variable, moment.variable.shape
+            if self._is_ragged:
+                return moment.field(partial(ragged, variable, starts, counts, rows), nyquist)
+            transposed = shape[0] != self.count or (
+                shape[0] == shape[1] and variable.first_dimension().startswith("range")
+            )
+            return moment.field(
+                partial(block, variable, rays, transposed, ranges.size, rows), nyquist
+            )
+
+        flags = self._of_rays("antenna_transition", rays)
+        return ordered_sweep(
+            azimuth,
+            elevation,
+            ranges,
+            self._times[rays],
+            lambda rows: {moment.name: field(moment, rows) for moment in self.moments},
+            transition=None if flags is None else flags == 1,
+        )
+
+
+def _runs(rays: _Rays) -> list[slice]:
+    """Each sweep's rays."""
+    if "sweep_start_ray_index" not in rays.numbers.group.variables:
+        return [slice(0, rays.count)]
+    firsts, lasts = (rays.numbers[f"sweep_{end}_ray_index"].ravel() for end in ("start", "end"))
+    check_limit("rays", firsts.size, "A list of sweeps")
+    return [
+        slice(int(first), int(last) + 1) if 0 <= first <= last < np.inf else slice(0, 0)
+        for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)
+    ]
+
+
+def _first(places: list[_Numbers], name: str) -> Array:
+    """A variable from the first group that has it, or else the root's attribute of its name."""
+    found = next((values for each in places if (values := each.get(name)) is not None), None)
+    if found is not None and found.size:
+        return found
+    stated = places[-1].group.attrs.get("Height" if name == "altitude" else name.title(), 0)
+    return np.array(float(stated))
+
+
+def _metadata(root: _Numbers, sweep: _Numbers) -> dict[str, Any]:
+    parameters = root.group.groups.get("radar_parameters")
+    places = [sweep, root] if parameters is None else [_Numbers(parameters()), sweep, root]
+    beamwidth, frequency = (_first(places, n).flat[0] for n in ("radar_beam_width_v", "frequency"))
+    found = {name: root.group.attrs.get(name, "") for name in _DESCRIPTIONS}
+    found |= {name: root.text(name) for name in _TEXTS}
+    for name, kind in (("volume_number", int), ("altitude_agl", float)):
+        if (value := root.get(name)) is not None and value.size == 1 and np.isfinite(value).all():
+            found[name] = kind(value.item())
+    return found | beam_facts(beamwidth, cf.wavelength_of(frequency))
+
+
+def _trimmed(sweeps: list[Sweep], holders: list[_Rays]) -> tuple[str, ...]:
+    """The note on valid ranges, from the lowest sweep. Any other warns when it is read."""
+    moments = [moment for rays in holders for moment in rays.moments if moment.packing.limited]
+    if moments:
+        lowest = min(sweeps, key=lambda sweep: sweep.fixed_angle)
+        for name in {moment.name for moment in moments} & set(lowest.fields):
+            lowest.fields[name].stored.get()
+    trimmed = [moment for moment in moments if moment.trimmed]
+    for moment in moments:
+        moment.warns = all(moment.name != other.name for other in trimmed)
+    return (trimmed_note(trimmed),) if trimmed else ()
+
+
+def read_volume(content: bytes, name: str, blank: str) -> Volume:
+    """The volume in a CfRadial file."""
+    root, salvage, holders = _Numbers(open_netcdf(content)), Salvage(), []
+    groups = {"The root group": lambda: root.group}
+    if "sweep_start_ray_index" not in root.group.variables:
+        groups = dict(root.group.groups)
+    upward = False
+    for label, opened in groups.items():
+        with salvage.part(label):
+            group = opened()
+            numbers = root if group is root.group else _Numbers(group)
+            if not (numbers.variable("azimuth") or label.startswith("sweep") or numbers is root):
+                continue
+            rays, before = _Rays(numbers, root, name, blank), len(salvage.sweeps)
+            for number, run in enumerate(_runs(rays)):
+                if run.stop - run.start == 1:
+                    upward |= bool(np.nanmedian(numbers["elevation"]) > _UPWARD)
+                    continue
+                with salvage.part(f"Sweep {number}" if numbers is root else label):
+                    salvage.sweeps.append(rays.sweep(number, run))
+            holders += [rays] * (len(salvage.sweeps) > before)
+    if upward and not salvage.sweeps:
+        raise ReadError(
+            f"{name} is a vertically pointing scan, which covers no area. Give a PPI or an RHI."
+        )
+    sweeps, first = salvage.whole(), holders[0].numbers
+    track = first.group.groups.get("georeference")
+    places = [first, root] if track is None else [_Numbers(track()), first, root]
+    attrs = root.group.attrs
+    return Volume(
+        site=fixed_site(*(_first(places, key) for key in ("longitude", "latitude", "altitude"))),
+        time=first_time(sweeps),
+        sweeps=sweeps,
+        radar=radar_name(attrs.get("instrument_name") or attrs.get("RadarName", "")),
+        metadata=_metadata(root, first),
+        notes=_trimmed(sweeps, holders),
+        losses=tuple(salvage.losses),
+    )
