@@ -10,7 +10,13 @@ from typing import Annotated, Any
 
 import typer
 
-from lutgrid.cli import batch_commands, cache_commands, table_commands, watch_command
+from lutgrid.cli import (
+    batch_commands,
+    cache_commands,
+    clutter_command,
+    table_commands,
+    watch_command,
+)
 from lutgrid.cli.printing import tell
 from lutgrid.errors import LutgridError, LutgridWarning
 from lutgrid.version import __version__
@@ -30,6 +36,7 @@ for command in (
     batch_commands.mosaic,
     batch_commands.sample,
     batch_commands.rain,
+    clutter_command.clutter,
     table_commands.build,
     watch_command.watch,
     table_commands.area,

@@ -4,7 +4,7 @@ import gc
 import sys
 from importlib import import_module
 
-_OTHER_ARRAYS = ("dask.array", "pint")
+_OTHER_ARRAYS = ("dask", "dask.array", "pint")
 
 
 def _settle_xarray() -> None:
@@ -18,7 +18,7 @@ def _settle_xarray() -> None:
     hidden = [name for name in _OTHER_ARRAYS if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
-        xr.Variable("x", [0]).to_numpy()
+        xr.Dataset({"a": ("x", [0])}, {"x": [0]})["a"].to_numpy()
     finally:
         for name in hidden:
             del sys.modules[name]

@@ -64,7 +64,7 @@ class Batch:
         if is_url(output):
             file_system(output)
         series = Series(copy.copy(job), given, self.workers, self.failures, self.progress)
-        spec, kind, inputs = job.spec, format_of(output), [*series.paths, *job.spec.paths()]
+        spec, kind, inputs = job.spec, format_of(output), [*series.paths, *job.asked.paths()]
         require_holds(kind, job.target.dims[-1] if job.target else "x")
         require_not_input(output, inputs)
         apart, depth = "{time}" in output or kind in _ONE_TIME, bool(spec.time.interval)

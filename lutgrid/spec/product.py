@@ -109,5 +109,6 @@ TAKEN_BY = {
     ),
     "plan": _names("target planning", "product fields site", "table"),
     "watch": list(OPTIONS),
+    "clutter": _names("", "fields site blank"),
     "area": _names("", "crs resolution extent like"),
 }

@@ -16,6 +16,7 @@ from lutgrid.atomic import PathLike
 from lutgrid.corrections.rain import ZR, RKdp
 from lutgrid.geometry.target import Target
 from lutgrid.scan.volume import Volume
+from lutgrid.spec.gates import Attenuation, Band
 from lutgrid.spec.product import ProductSpec
 from lutgrid.spec.values import DecibelMean, Kind
 from lutgrid.table import store
@@ -60,6 +61,10 @@ class Table(Operator):
         fields: str | Sequence[str] | None = None,
         rain: ZR | RKdp | bool = False,
         exclude: Any = None,
+        clutter_map: PathLike | Sequence[PathLike] | None = None,
+        clean: bool = False,
+        attenuation: Attenuation | None = None,
+        band: Band | None = None,
         quality: str | bool | None = None,
         kinds: Mapping[str, Kind] | None = None,
         decibel_mean: DecibelMean | None = None,
@@ -74,6 +79,10 @@ class Table(Operator):
         :param rain: a relation, or True for Z = 200 R^1.6 or the file's own rate. Gives ``RATE``.
         :param exclude: gates to take as not measured: a rule such as ``"RHOHV<0.8"``, a boolean
             mask, a Py-ART GateFilter, a list of these, or a dict of them by sweep number.
+        :param clutter_map: a map from ``lutgrid clutter``, or one for each radar.
+        :param clean: remove echo that is not weather.
+        :param attenuation: what to work out the loss in rain from, in order to restore it.
+        :param band: the radar's band, where the file gives no wavelength.
         :param quality: a quality field to weight gates by, or True for the total index.
         :param kinds: the kind of a field by its name, in place of the kind that its name implies.
         :param decibel_mean: ``"linear"`` (the default) or ``"db"``.
@@ -87,6 +96,10 @@ class Table(Operator):
             fields=fields,
             rain=rain,
             exclude=exclude,
+            clutter_map=clutter_map,
+            clean=clean,
+            attenuation=attenuation,
+            band=band,
             quality=quality,
             kinds=kinds,
             decibel_mean=decibel_mean,
