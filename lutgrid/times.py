@@ -16,7 +16,7 @@ Duration = str | timedelta | np.timedelta64
 _SECONDS = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600, "d|days?": 86400}
 _MONTHS = r"(\d+)\s*(M|MS|ME|(?i:mo|mon|mths?|months?))"
 EPOCH = in_seconds(0)
-HOUR, DAY = np.timedelta64(3600, "s"), np.timedelta64(86400, "s")
+SECOND, HOUR, DAY = (np.timedelta64(seconds, "s") for seconds in (1, 3600, 86400))
 
 
 def as_duration(what: str, value: Duration) -> np.timedelta64:
@@ -30,7 +30,7 @@ def as_duration(what: str, value: Duration) -> np.timedelta64:
     if isinstance(value, timedelta | np.timedelta64):
         length = np.timedelta64(value)
         if np.datetime_data(length.dtype)[0] not in ("M", "Y"):
-            seconds = float(length / np.timedelta64(1, "s"))
+            seconds = float(length / SECOND)
     for unit, size in _SECONDS.items() if isinstance(value, str) else ():
         if match := re.fullmatch(rf"(\d+\.?\d*)\s*({unit})", str(value).strip().lower()):
             seconds = float(match[1]) * size
@@ -93,7 +93,7 @@ def local_text(time: np.datetime64, zone: str | None) -> str:
 
 def spelt(duration: np.timedelta64) -> str:
     """A duration in its largest whole unit."""
-    seconds = int(duration / np.timedelta64(1, "s"))
+    seconds = int(duration / SECOND)
     units = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1))
     return next(f"{seconds // size}{unit}" for unit, size in units if not seconds % size)
 
@@ -123,6 +123,11 @@ class Clock:
         as_zone(zone or "UTC")
         start = as_time_of_day("day_start", day_start or "00:00")
         return cls(as_interval("The interval", interval), zone, start)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """What a result says of its clock."""
+        return {"timezone": self.zone} if self.zone else {}
 
     def around(self, time: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
         """The start and the end, in UTC, of the interval that holds a time or starts at it."""

@@ -9,6 +9,11 @@ from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError
 from lutgrid.geometry.grid import GRID_MAPPING, Grid
 
+_PASSING = (
+    *("input_files", "notes", "left_out", "gauges_used", "gauge_bias"),
+    *("time_coverage_start", "time_coverage_end", "nominal_time", "sweep_delay"),
+)
+
 
 def grid_of(dataset: xr.Dataset) -> Grid:
     """The grid, with its CRS, on which a result or a rectangle cut from one lies."""
@@ -50,5 +55,4 @@ def time_of(result: xr.Dataset) -> np.datetime64:
 
 def lasting(attrs: dict[Any, Any]) -> dict[Any, Any]:
     """A result's attributes without those that hold for its own scan alone."""
-    passing = ("input_files", "notes", "time_coverage_start", "time_coverage_end", "left_out")
-    return {name: value for name, value in attrs.items() if name not in passing}
+    return {name: value for name, value in attrs.items() if name not in _PASSING}

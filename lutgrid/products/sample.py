@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.arrays import Array, heading
-from lutgrid.errors import warn
+from lutgrid.errors import InputError, warn
 from lutgrid.geometry.points import Points
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
@@ -28,6 +28,15 @@ _COLUMNS = {
     "height_offset": ("height of the gate above the point", "m"),
     "time_offset": ("seconds by which the gate is later than the point, or else the scan", "1"),
 }
+
+
+def on_the_ground(points: Points) -> Points:
+    """Points as rain takes them: under the sweep whatever their altitude, and each just once."""
+    places = zip(points.ids, points.longitude.tolist(), points.latitude.tolist(), strict=True)
+    ids, longitude, latitude = zip(*dict.fromkeys(places), strict=True)
+    if points.time is not None and len(set(ids)) < len(ids):
+        raise InputError("These points move, but a depth needs a fixed place. Drop the interval.")
+    return Points(longitude, latitude, ids=ids)
 
 
 def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, Array]:

@@ -8,24 +8,28 @@ from typing import Any
 import xarray as xr
 
 from lutgrid.apply.choices import wanted_fields
-from lutgrid.corrections.gates import needed_fields
+from lutgrid.corrections.gates import opened
 from lutgrid.corrections.rain import relation_of
-from lutgrid.errors import InputError, require_choice
+from lutgrid.errors import InputError, LutgridError, require_choice, warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.points import Points
 from lutgrid.io.radar.read import read
+from lutgrid.io.targets.gauges import Gauges, read_gauges
 from lutgrid.planner.methods import as_method
 from lutgrid.planner.plan import Runtime
 from lutgrid.planner.request import Request
+from lutgrid.products.accumulate import Rates, measured_at
+from lutgrid.products.blank import cause_of_blank, is_blank
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.mosaic import Mosaic
-from lutgrid.products.sample import sample_scan
+from lutgrid.products.sample import on_the_ground, sample_scan
+from lutgrid.run.companions import Companions
 from lutgrid.run.selection import Step
 from lutgrid.run.targets import request_for, stated_table, stated_target
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
-from lutgrid.weights.engine import wants_kernel
+from lutgrid.weights.engine import held_engine
 
 
 class Job:
@@ -33,28 +37,48 @@ class Job:
 
     ``asked`` is the spec as it came, and ``spec`` the same with what it implies. An automatic
     grid is laid around a radar's first scan; with ``follow``, anew if its range changes.
+    ``findings`` collects what a command prints when the work is done.
     """
 
     def __init__(self, asked: ProductSpec, runtime: Runtime, *, follow: bool = False) -> None:
         self.asked, self.runtime, self.follow = asked, runtime, follow
         self.table = stated_table(asked)
         self.target = self.table.target if self.table else stated_target(asked.target)
+        product, planning = asked.values.product, asked.planning
+        if asked.target.points is not None and isinstance(self.target, Points):
+            if asked.time.interval or (product == "rate" and self.target.time is None):
+                self.target = on_the_ground(self.target)
         self.basins = self.target if isinstance(self.target, Basins) else None
         self.points = self.target if isinstance(self.target, Points) else None
-        product, planning = asked.values.product, asked.planning
         rainy = product in ("rate", "depth") or asked.time.interval or self.basins
         self.spec = asked.but(rain=True) if rainy and not asked.rain.given() else asked
         # A mistake stops the job here, or else every scan would be taken for a bad one.
-        wants_kernel()
+        held_engine()
         relation_of(asked.rain)
-        needed_fields(asked.gates)
+        if read_now := opened(asked.gates):
+            self.spec = self.spec.but(**read_now)
         as_method(planning.method or (self.target or Grid).usual_method, planning.options)
         if self.table and product in ("ppi", "cappi", "pcappi"):
             own = self.table.provenance.get("product", "")
             require_choice("product of this table", product, [own])
+        self.gauges = self.read_gauges()
+        self.findings: list[str] = []
         self.sites: dict[str, tuple[float, ...]] = {}
         self.network: Mosaic | None = None
         self._gridders: dict[Any, Gridder] = {}
+        self._companions: dict[Gridder, Companions] = {}
+
+    @property
+    def radars(self) -> set[str]:
+        """The radars that have results of their own."""
+        return set() if self.network else {radar for radar, _ in self._gridders}
+
+    def read_gauges(self) -> Gauges | None:
+        """The gauges, as their file now has them."""
+        options, encoding = self.spec.time, self.spec.target.encoding
+        if options.gauges is None:
+            return None
+        return read_gauges(options.gauges, encoding=encoding, timezone=options.timezone)
 
     def read(self, source: Any, radar: str = "") -> Volume:
         """A scan, under the spec's site and meaning of blank gates, and perhaps a label."""
@@ -91,6 +115,8 @@ class Job:
                 [plan.geometry(scan, name) for scan in scans for name in self._held(scan)]
             )
         self.network = Mosaic(Gridder(plan, self.spec, self.runtime), expected)
+        if self._needs_companions:
+            self._companions[self.network.gridder] = Companions(self.network, scans, whole)
 
     def _held(self, scan: Volume) -> list[str]:
         """The wanted fields of a scan, or none if it lacks one and will be left out."""
@@ -106,16 +132,56 @@ class Job:
         if key not in self._gridders:
             if self.follow and len(self._gridders) >= 256:
                 self._gridders.clear()
+                self._companions.clear()
             plan = self.table or self.request([scan])
             self._gridders[key] = Gridder(plan, self.spec, self.runtime)
         return self._gridders[key]
 
+    @property
+    def _needs_companions(self) -> bool:
+        return self.spec.time.advect or self.gauges is not None
+
+    def _companions_of(self, scan: Volume) -> Companions:
+        gridder = self.gridder(scan)
+        if gridder not in self._companions:
+            self._companions[gridder] = Companions(gridder, [scan])
+        return self._companions[gridder]
+
+    def pin(self, scan: Volume) -> None:
+        """Plan and keep every table that scans like this one need."""
+        self.gridder(scan).pin(scan)
+        if self._needs_companions:
+            self._companions_of(scan).pin(scan, self.gauges and self.gauges.points)
+
     def result(self, scans: Sequence[Volume], step: Step | None = None) -> xr.Dataset:
         """The result of one scan, or for a network the mosaic of a step's scans."""
+        options = self.spec.time
         if self.network is not None:
             assert step is not None and step.time is not None
-            return self.network(scans, step.time, step.left_out)
-        gridder = self.gridder(scans[0])
-        if self.points is not None and self.table is None:
-            return sample_scan(gridder, scans[0], self.points)
-        return gridder(scans[0])
+            result = self.network(scans, step.time, step.left_out)
+        elif self.points is not None and self.table is None and not options.interval:
+            result = sample_scan(self.gridder(scans[0]), scans[0], self.points)
+        else:
+            result = self.gridder(scans[0])(scans[0])
+        if options.timezone and not options.interval:
+            result.attrs["timezone"] = options.timezone
+        if is_blank(result):
+            self._explain(scans, result)
+        return result
+
+    def _explain(self, scans: Sequence[Volume], blank: xr.Dataset) -> None:
+        """Warn without the time, so that a long outage is told once."""
+        whose, cause = "A mosaic" if self.network else f"A scan of {scans[0].radar}", ""
+        # A mosaic has gone on without any scan that cannot be planned.
+        with suppress(LutgridError):
+            cause = cause_of_blank(self.gridder(scans[0]), scans, blank)
+        warn(f"{whose} gives no value at all. {cause}".strip())
+
+    def rates(self, scans: Sequence[Volume], step: Step | None = None) -> Rates:
+        """The :meth:`result`, with all else that a depth needs of these scans."""
+        result = self.result(scans, step)
+        if not self._needs_companions:
+            return Rates(result, measured_at(result))
+        companions = self._companions_of(scans[0])
+        others = companions(scans, step, self.gauges and self.gauges.points)
+        return Rates(result, measured_at(result), *others, companions.grid)

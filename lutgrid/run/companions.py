@@ -1,0 +1,120 @@
+"""The tables beside a job's own: for the radar's rain at gauges, and on the map of storms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lutgrid.arrays import Array
+from lutgrid.errors import InputError, collected_warnings
+from lutgrid.geometry.basins import Basins
+from lutgrid.geometry.grid import Grid
+from lutgrid.geometry.points import Points
+from lutgrid.geometry.target import Target
+from lutgrid.planner.request import Request
+from lutgrid.products.gridder import Gridder
+from lutgrid.products.mosaic import Mosaic
+from lutgrid.run.selection import Step
+from lutgrid.scan.volume import Volume
+from lutgrid.spec.planning import PlanningOptions
+from lutgrid.table.table import Table
+
+# The reach that is allowed for, in metres, while some of a network's radars are still unknown.
+_ANYWHERE = 5e6
+
+
+def _planning_of(table: Table, scan: Volume) -> PlanningOptions:
+    """The options by which other rows read the same gates as a stored table's."""
+    spec, geometry = table.spec, table.spec.geometry
+    if spec.blockage is not None or (spec.heights is None and len(geometry.lattices) > 1):
+        raise InputError(
+            "Gauges and advection need tables of their own, which cannot take terrain or a choice "
+            "of sweeps from a stored one. Give the options that it was planned with, not --table."
+        )
+    first = geometry.match(scan)[0]
+    return PlanningOptions(
+        sweep=scan.sweeps.index(first[0]) if spec.heights is None else None,
+        heights=spec.heights or (),
+        pseudo=spec.pseudo,
+        flat_earth=geometry.beam.flat,
+        earth_factor=geometry.beam.factor,
+    )
+
+
+@dataclass
+class _Source:
+    """The rain on one target, from one radar or from a network."""
+
+    target: Target
+    maker: Gridder | Mosaic
+
+    def pin(self, scan: Volume) -> None:
+        (self.maker.gridder if isinstance(self.maker, Mosaic) else self.maker).pin(scan)
+
+    def __call__(self, scans: Sequence[Volume], step: Step | None) -> Array:
+        # The job's own result has said all that there is to say about these scans.
+        with collected_warnings():
+            if isinstance(self.maker, Mosaic):
+                assert step is not None and step.time is not None
+                result = self.maker(scans, step.time, step.left_out)
+            else:
+                if not self.maker.pinned:
+                    self.pin(scans[0])
+                result = self.maker(scans[0])
+        rate = result["rain_rate" if self.target.identified else "RATE"]
+        return np.asarray(rate).reshape(self.target.shape)
+
+
+class Companions:
+    """Follows one gridder or mosaic, whose radars are like ``scans``; perhaps not the ``whole``."""
+
+    def __init__(self, main: Gridder | Mosaic, scans: Sequence[Volume], whole: bool = True) -> None:
+        self._network = isinstance(main, Mosaic)
+        gridder = main.gridder if isinstance(main, Mosaic) else main
+        plan, options = gridder.plan, gridder.spec.time
+        target = main.target if isinstance(main, Mosaic) else plan.target
+        if isinstance(plan, Table):
+            plan = Request(target=target, planning=_planning_of(plan, scans[0]))
+        if not isinstance(target, Grid | Basins | Points) or len(plan.heights or ()) > 1:
+            raise InputError(
+                "Gauges and advection are for rain at the ground: on a grid of one level, in "
+                "catchments or at points. Drop the section or the heights."
+            )
+        spec = gridder.spec.but(diagnostics=False, min_measured=None)
+        self._request, self._gridder = plan, replace(gridder, spec=spec)
+        self._gauges: _Source | None = None
+        self._map: _Source | None = None
+        self.grid: Grid | None = None
+        if options.advect or (options.adjust == "local" and isinstance(target, Basins)):
+            from lutgrid.products.rain_map import UPWIND, map_around
+
+            radars = [(each.site, each.reach() if whole else _ANYWHERE) for each in scans]
+            # The gauges that matter most to a target are advected with it.
+            grid = map_around(
+                target, radars, options.advect * UPWIND * (2 if options.gauges else 1)
+            )
+            self._map = self._source(grid, "area")
+            self.grid = replace(grid, crs=grid.crs_at(scans[0].site), origin=(0.0, 0.0))
+
+    def _source(self, target: Target, method: str) -> _Source:
+        planning = replace(self._request.planning, method=method, options={})  # type: ignore[arg-type]
+        request = replace(self._request, target=target, planning=planning, mask=None, crop=False)
+        gridder = replace(self._gridder, plan=request, pinned=[])
+        return _Source(target, Mosaic(gridder) if self._network else gridder)
+
+    def _sources(self, gauges: Points | None) -> list[_Source | None]:
+        if gauges is not None and (self._gauges is None or self._gauges.target is not gauges):
+            self._gauges = self._source(gauges, "nearest")
+        return [self._gauges, self._map]
+
+    def pin(self, scan: Volume, gauges: Points | None) -> None:
+        """Keep a scan's tables."""
+        for source in filter(None, self._sources(gauges)):
+            source.pin(scan)
+
+    def __call__(
+        self, scans: Sequence[Volume], step: Step | None, gauges: Points | None
+    ) -> tuple[Array | None, Array | None]:
+        """The rates at the gauges and on the map, each if it is needed."""
+        at_gauges, on_map = (each and each(scans, step) for each in self._sources(gauges))
+        return at_gauges, on_map
