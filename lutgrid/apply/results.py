@@ -11,7 +11,7 @@ from lutgrid.geometry.grid import GRID_MAPPING, Grid
 
 _PASSING = (
     *("input_files", "notes", "left_out", "gauges_used", "gauge_bias"),
-    *("time_coverage_start", "time_coverage_end", "nominal_time", "sweep_delay"),
+    *("time_coverage_start", "time_coverage_end", "nominal_time"),
 )
 
 

@@ -38,11 +38,6 @@ def _rate_name(dataset: xr.Dataset) -> str:
     return str(names[0])
 
 
-def measured_at(result: xr.Dataset) -> np.datetime64:
-    """When a rate held. A mosaic bears its cycle's time, and says how much later that was."""
-    return time_of(result) + round(result.attrs.get("sweep_delay", 0)) * SECOND
-
-
 @dataclass(frozen=True, eq=False)
 class Rates:
     """The rain of one moment: on the target, and perhaps at gauges and on the map of a grid."""
@@ -223,5 +218,5 @@ def accumulate(
     2.5
     """
     sums = Accumulator(Clock.of(interval, timezone, day_start), as_duration("max_gap", max_gap))
-    for each in sums.intervals(Rates(result, measured_at(result)) for result in rates):
+    for each in sums.intervals(Rates(result, time_of(result)) for result in rates):
         yield each.result().assign_attrs(sums.clock.attributes)

@@ -49,7 +49,7 @@ class _Source:
     maker: Gridder | Mosaic
 
     def pin(self, scan: Volume) -> None:
-        (self.maker.gridder if isinstance(self.maker, Mosaic) else self.maker).pin(scan)
+        (self.maker.gridder if isinstance(self.maker, Mosaic) else self.maker).tables(scan)
 
     def __call__(self, scans: Sequence[Volume], step: Step | None) -> Array:
         # The job's own result has said all that there is to say about these scans.
@@ -58,8 +58,6 @@ class _Source:
                 assert step is not None and step.time is not None
                 result = self.maker(scans, step.time, step.left_out)
             else:
-                if not self.maker.pinned:
-                    self.pin(scans[0])
                 result = self.maker(scans[0])
         rate = result["rain_rate" if self.target.identified else "RATE"]
         return np.asarray(rate).reshape(self.target.shape)
@@ -80,7 +78,7 @@ class Companions:
                 "Gauges and advection are for rain at the ground: on a grid of one level, in "
                 "catchments or at points. Drop the section or the heights."
             )
-        spec = gridder.spec.but(diagnostics=False, min_measured=None)
+        spec = gridder.spec.but(diagnostics=False, lonlat=False, min_measured=None)
         self._request, self._gridder = plan, replace(gridder, spec=spec)
         self._gauges: _Source | None = None
         self._map: _Source | None = None

@@ -18,9 +18,9 @@ from lutgrid.geometry.points import Points
 from lutgrid.io.output.write import require_not_input
 from lutgrid.products.accumulate import Accumulator, Interval, Rates
 from lutgrid.run.job import Job
-from lutgrid.run.output_names import named
+from lutgrid.run.output_names import filled
 from lutgrid.run.selection import max_gap
-from lutgrid.times import Clock, local_text, spelt
+from lutgrid.times import SECOND, Clock, local_text, spelt
 
 if TYPE_CHECKING:
     from lutgrid.products.adjustment import Adjustment
@@ -89,11 +89,15 @@ def in_order(series: Iterable[Rates]) -> Iterator[Rates]:
     last = None
     for rates in series:
         if last is not None and rates.time <= last.time and rates.nominal > last.nominal:
-            warn(
-                "Some sweeps are dated no later than those of the scan before. Their rain is "
-                "timed by the step between the nominal times. Check the radar's clock."
-            )
-            last = replace(rates, time=last.time + (rates.nominal - last.nominal))
+            # A mosaic's time goes back by rights when a slow radar drops out.
+            step = SECOND
+            if "radars" not in rates.result.attrs:
+                step = rates.nominal - last.nominal
+                warn(
+                    "Some sweeps are dated no later than those of the scan before. Their rain is "
+                    "timed by the step between the nominal times. Check the radar's clock."
+                )
+            last = replace(rates, time=last.time + step)
         else:
             last = rates
         yield last
@@ -105,7 +109,7 @@ def report_path(job: Job, like: xr.Dataset) -> str:
     if len(job.radars) > 1 and "{radar}" not in pattern:
         suffix = Path(pattern).suffix
         pattern = f"{pattern.removesuffix(suffix)}_{{radar}}{suffix}"
-    path = str(named(pattern, like))
+    path = filled(pattern, like)
     inputs = job.spec.but(gauge_report=None).paths()
     require_not_input(path, [*inputs, *like.encoding.get("inputs", ())])
     return path

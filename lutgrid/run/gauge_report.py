@@ -89,8 +89,8 @@ class Tally:
         if self.lacking:
             cause = _CAUSES.get(self.lacking.most_common(1)[0][0], "")
             found.append(
-                f"{self.lacking.total()} of {self.intervals} intervals have rain but too few usable "
-                f"gauges (under {LEAST_PAIRS}), and keep the radar's depth. {cause}".strip()
+                f"{self.lacking.total()} of {self.intervals} intervals have rain but too few "
+                f"usable gauges (under {LEAST_PAIRS}), and keep the radar's depth. {cause}".strip()
             )
         if self.limited:
             found.append(

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import xarray as xr
 
 from lutgrid.apply.choices import wanted_fields
+from lutgrid.apply.results import time_of
 from lutgrid.corrections.gates import opened
 from lutgrid.corrections.rain import relation_of
 from lutgrid.errors import InputError, LutgridError, require_choice, warn
@@ -19,7 +21,7 @@ from lutgrid.io.targets.gauges import Gauges, read_gauges
 from lutgrid.planner.methods import as_method
 from lutgrid.planner.plan import Runtime
 from lutgrid.planner.request import Request
-from lutgrid.products.accumulate import Rates, measured_at
+from lutgrid.products.accumulate import Rates
 from lutgrid.products.blank import cause_of_blank, is_blank
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.mosaic import Mosaic
@@ -46,8 +48,8 @@ class Job:
         self.target = self.table.target if self.table else stated_target(asked.target)
         product, planning = asked.values.product, asked.planning
         if asked.target.points is not None and isinstance(self.target, Points):
-            if asked.time.interval or (product == "rate" and self.target.time is None):
-                self.target = on_the_ground(self.target)
+            at_gauges = asked.time.interval or (product == "rate" and self.target.time is None)
+            self.target = on_the_ground(self.target) if at_gauges else self.target
         self.basins = self.target if isinstance(self.target, Basins) else None
         self.points = self.target if isinstance(self.target, Points) else None
         rainy = product in ("rate", "depth") or asked.time.interval or self.basins
@@ -73,6 +75,11 @@ class Job:
         """The radars that have results of their own."""
         return set() if self.network else {radar for radar, _ in self._gridders}
 
+    @property
+    def joins_radars(self) -> bool:
+        """Whether several radars make one series unasked: of catchments, or of depths at points."""
+        return bool(self.basins or (self.points and self.spec.time.interval))
+
     def read_gauges(self) -> Gauges | None:
         """The gauges, as their file now has them."""
         options, encoding = self.spec.time, self.spec.target.encoding
@@ -94,8 +101,8 @@ class Job:
         whole = upper or spec.values.is_column or sweeps > 1
         with suppress(InputError):
             for name in wanted_fields(spec, scan):
-                holders = [sweep for sweep in scan.sweeps if name in sweep.fields]
-                for sweep in holders if whole else holders[:1]:
+                holders = (sweep for sweep in scan.sweeps if name in sweep.fields)
+                for sweep in holders if whole else islice(holders, 1):
                     sweep.fields[name].stored.get()
 
     def request(self, scans: Sequence[Volume], network: bool = False) -> Request:
@@ -149,7 +156,7 @@ class Job:
 
     def pin(self, scan: Volume) -> None:
         """Plan and keep every table that scans like this one need."""
-        self.gridder(scan).pin(scan)
+        self.gridder(scan).tables(scan)
         if self._needs_companions:
             self._companions_of(scan).pin(scan, self.gauges and self.gauges.points)
 
@@ -181,7 +188,7 @@ class Job:
         """The :meth:`result`, with all else that a depth needs of these scans."""
         result = self.result(scans, step)
         if not self._needs_companions:
-            return Rates(result, measured_at(result))
+            return Rates(result, time_of(result))
         companions = self._companions_of(scans[0])
         others = companions(scans, step, self.gauges and self.gauges.points)
-        return Rates(result, measured_at(result), *others, companions.grid)
+        return Rates(result, time_of(result), *others, companions.grid)
