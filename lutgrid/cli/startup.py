@@ -10,14 +10,14 @@ _OTHER_ARRAYS = ("dask", "dask.array", "pint")
 def _settle_xarray() -> None:
     """Let xarray look for other array libraries while they are hidden.
 
-    It imports them all to learn their types, which takes a second, and remembers the answer. No
+    It imports them all to learn their types, which takes a second, and remembers the answers. No
     command gives it their arrays, and they stay importable for everything else.
     """
-    import xarray as xr
-
     hidden = [name for name in _OTHER_ARRAYS if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
+        import xarray as xr
+
         xr.Dataset({"a": ("x", [0])}, {"x": [0]})["a"].to_numpy()
     finally:
         for name in hidden:
