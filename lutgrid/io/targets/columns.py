@@ -65,7 +65,7 @@ _UNITS = (
     r"(?:[ck]?m|mm|ft|feet|meters?|metres?|deg|degrees?|dd|dms?|(?:utc|gmt)\d*|"
     r"wgs84|epsg\d+|a?msl|asl|[ne]|north|east)*"
 )
-_RATE = r"(?:in|inch|inches)?(?:(?:per)?(?:h|hr|hour)|rate|intensity|\d+(?:h|min|mm))?(?:in|inch|inches)?"
+_OF_DEPTH = r"(?:in|inch|inches|(?:per)?(?:h|hr|hour)|rate|intensity|\d+(?:h|min|mm))*"
 
 
 def bare(name: str) -> str:
@@ -78,7 +78,7 @@ def find_columns(header: Sequence[str]) -> Columns:
     names = [bare(name) for name in header]
     found: Columns = {}
     for role, patterns in _NAMES.items():
-        tail = _UNITS + (_RATE + _UNITS) * (role == "depth")
+        tail = _UNITS + (_OF_DEPTH + _UNITS) * (role == "depth")
         for pattern in patterns:
             fits = re.compile(f"(?:{pattern}){tail}").fullmatch
             if places := [number for number, name in enumerate(names) if fits(name)]:
