@@ -103,15 +103,14 @@ def in_order(series: Iterable[Rates]) -> Iterator[Rates]:
         yield last
 
 
-def report_path(job: Job, like: xr.Dataset) -> str:
+def report_path(job: Job, like: xr.Dataset, several: bool) -> str:
     """Where a radar's gauge report goes. Of several radars that are kept apart, each has one."""
     pattern = job.spec.time.gauge_report or ""
-    if len(job.radars) > 1 and "{radar}" not in pattern:
+    if several and "{radar}" not in pattern:
         suffix = Path(pattern).suffix
         pattern = f"{pattern.removesuffix(suffix)}_{{radar}}{suffix}"
     path = filled(pattern, like)
-    inputs = job.spec.but(gauge_report=None).paths()
-    require_not_input(path, [*inputs, *like.encoding.get("inputs", ())])
+    require_not_input(path, job.spec.but(gauge_report=None).paths())
     return path
 
 
@@ -120,13 +119,14 @@ def _adjusted(maker: Depths, intervals: Iterable[Interval]) -> Iterator[xr.Datas
 
     assert maker.adjuster is not None
     job, tally, report, ids = maker.job, Tally(), None, maker.adjuster.points.ids
+    several = len(job.radars) > 1
     with ExitStack() as stack:
         for interval in intervals:
             result, found = maker.of(interval)
             assert found is not None
             tally.add(ids, found, bool((interval.depth("rate") > 0).any()))
             if job.spec.time.gauge_report and report is None:
-                partial = stack.enter_context(replacing(report_path(job, interval.like.result)))
+                partial = stack.enter_context(replacing(report_path(job, result, several)))
                 report = stack.enter_context(partial.open("w", encoding="utf-8", newline=""))
                 report.write(HEADER)
             if report is not None:
@@ -134,7 +134,7 @@ def _adjusted(maker: Depths, intervals: Iterable[Interval]) -> Iterator[xr.Datas
             yield result
     for message in tally.warnings():
         warn(message)
-    whose = f"{result.attrs['radar']}: " if len(job.radars) > 1 else ""
+    whose = f"{result.attrs['radar']}: " if several else ""
     job.findings.append(whose + tally.summary())
 
 

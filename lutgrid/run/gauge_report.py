@@ -2,12 +2,17 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
+from lutgrid.atomic import write_bytes, write_errors
+from lutgrid.errors import StoreError
 from lutgrid.io.output.csv_rows import as_text
 from lutgrid.products.adjustment import (
     LEAST_DEPTH,
@@ -19,6 +24,7 @@ from lutgrid.products.adjustment import (
 )
 
 HEADER = "time,id,gauge,radar,adjusted,left_out,status\r\n"
+_LINE_START = re.compile(r"(?<=\r\n)(?=\d{4}-\d\d-\d\dT[\d:]{8}(?:Z|[-+]\d\d:\d\d),)")
 _NAMED = 8
 # Why an interval has too few pairs, by what became of most of its gauges.
 _CAUSES = {
@@ -40,6 +46,19 @@ def report_lines(time: str, ids: Sequence[str], found: Adjustment) -> str:
         for name, own, status in zip(ids, depths, found.status, strict=True)
     )
     return text.getvalue()
+
+
+def add_to_report(path: Path, time: str, ids: Sequence[str], found: Adjustment) -> None:
+    """Put an interval's lines into a report, in place of any with their time."""
+    with write_errors(path):
+        text = path.read_bytes().decode(errors="replace") if path.exists() else HEADER
+    header, *lines = _LINE_START.split(text)
+    if header != HEADER:
+        raise StoreError(f"{path} is there already and is no gauge report. Move it away.")
+    lines = [line for line in lines if not line.startswith(f"{time},")]
+    lines.append(report_lines(time, ids, found))
+    lines.sort(key=lambda line: datetime.fromisoformat(line.partition(",")[0]))
+    write_bytes(path, "".join([header, *lines]).encode())
 
 
 def _some(counts: Counter[str]) -> str:

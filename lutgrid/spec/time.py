@@ -1,5 +1,6 @@
 """How scans at their own times become depths and mosaics at the clock's."""
 
+import os
 from dataclasses import dataclass
 from typing import Literal
 
@@ -66,6 +67,8 @@ class TimeOptions(Group):
             (name in given and not self.interval, f"{name} is for an interval. Give --interval.")
             for name in ("max_gap", "day_start", "advect", "gauges")
         )
+        report = os.fspath(self.gauge_report or ".csv")
+        enforce([(report[-4:].lower() != ".csv", f"gauge_report is {report!r}, but must be .csv.")])
         if self.timezone or self.day_start:
             from lutgrid.times import Clock
 
