@@ -30,6 +30,9 @@ def _run(scans: list[str], out: str, given: Given) -> None:
         for job in jobs:
             for pattern in output_patterns(job, Path(), "") if folder else [None]:
                 batch.run(job, scans, f"{out.rstrip('/')}/{pattern}" if pattern else out)
+    for job in jobs:
+        for finding in job.findings:
+            tell(finding)
     for path in batch.written:
         print(path)
     reasons = set(batch.failures.values())

@@ -16,6 +16,7 @@ from lutgrid.errors import InputError, MismatchError, ReadError, warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.mesh import Window
+from lutgrid.geometry.points import Points
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.pieces import Pieces
@@ -63,7 +64,7 @@ class Mosaic:
         request, spec = gridder.plan, gridder.spec
         if (
             not isinstance(request, Request)
-            or not isinstance(request.target, Grid | Basins)
+            or not isinstance(request.target, Grid | Basins | Points)
             or not request.target.on_earth
         ):
             raise InputError(
@@ -80,7 +81,7 @@ class Mosaic:
         if isinstance(self.target, Basins):
             self.pieces = Pieces.of(self.target)
             request, spec = replace(request, target=self.pieces.pieces), spec.but(min_measured=None)
-        else:
+        elif isinstance(self.target, Grid):
             request = replace(request, crop=True)
         self.gridder = replace(gridder, plan=request, spec=spec)
 
@@ -178,7 +179,9 @@ class Mosaic:
             shares = self._shares(layers, list(map(names.index, used)))
             if self.pieces is not None:
                 return self._gathered(self.pieces, shares, layers)
-            values, source, attrs = combine(shares, shape, self.rule, self._threads)
+            plane = (*shape[:-1], 1, shape[-1]) if isinstance(self.target, Points) else shape
+            values, source, attrs = combine(shares, plane, self.rule, self._threads)
+            values, source = values.reshape(shape), source.reshape(shape)
             label = f"{name}_source_radar" if variables else "source_radar"
             flags = {
                 "long_name": f"radar with the most say in {name}",

@@ -73,7 +73,7 @@ class Batch:
         if not radars:
             return
         several = len(radars) > 1 and "{radar}" not in output
-        network = bool(spec.mosaic.mosaic or (several and job.basins))
+        network = bool(spec.mosaic.mosaic or (several and job.joins_radars))
         groups = [series.steps(volumes, network)]
         if not network and ("{radar}" in output or (several and depth)):
             groups = [[Step([each]) for each in own] for own in radars.values()]

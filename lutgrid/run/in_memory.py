@@ -30,7 +30,7 @@ def series(job: Job, scans: Any, workers: Workers, strict: bool = False) -> xr.D
     volumes, results = own.volumes(), list[xr.Dataset]()
     if volumes:
         several = len(by_radar(volumes)) > 1
-        network = bool(job.spec.mosaic.mosaic or (several and job.basins))
+        network = bool(job.spec.mosaic.mosaic or (several and job.joins_radars))
         if several and not network and job.points is None:
             raise InputError("The scans are of several radars. Give one's, or use lutgrid.mosaic.")
         results = list(own.results(own.steps(volumes, network)))
@@ -40,6 +40,8 @@ def series(job: Job, scans: Any, workers: Workers, strict: bool = False) -> xr.D
         warn(f"Left out: {reason}" if label in reason else f"Left out: {label}: {reason}")
     if job.points is None or job.points.time is None:
         results = [xr.concat(list(as_steps(results)), "time", coords="minimal", compat="override")]
+    if job.findings:
+        results[0].attrs["gauge_check"] = " ".join(job.findings)
     results[0].encoding["inputs"] = tuple(own.paths)
     return results[0]
 

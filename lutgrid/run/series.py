@@ -14,9 +14,10 @@ from lutgrid.errors import InputError, LutgridError, warn
 from lutgrid.io.files import canonical, stamp
 from lutgrid.io.radar.chunks import chunk_of
 from lutgrid.planner.planner import Progress
-from lutgrid.products.accumulate import accumulate
+from lutgrid.products.accumulate import Rates
 from lutgrid.products.sample import nearest_in_time
 from lutgrid.run import selection
+from lutgrid.run.depths import depths
 from lutgrid.run.inputs import expanded
 from lutgrid.run.job import Job
 from lutgrid.run.selection import Entry, Step
@@ -66,6 +67,11 @@ def _result(shared: _Shared, step: Step) -> Any:
     with using(shared.engine):
         result = shared.job.result([shared.read(entry) for entry in step.entries], step)
     return result if shared.finish is None else shared.finish(result)
+
+
+def _rates(shared: _Shared, step: Step) -> Rates:
+    with using(shared.engine):
+        return shared.job.rates([shared.read(entry) for entry in step.entries], step)
 
 
 def _in_order(mosaics: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
@@ -171,7 +177,7 @@ class Series:
         for scan in firsts if at is None else ():
             # A scan that cannot be planned fails again in its turn, and is listed then.
             with suppress(LutgridError):
-                job.gridder(scan).tables(scan)
+                job.pin(scan)
         if not network:
             return [Step([each]) for each in volumes]
         every = job.spec.mosaic.every
@@ -195,9 +201,9 @@ class Series:
         """The product, a time at a time; if it is stepwise, perhaps what ``finish`` makes of it."""
         job, self._shared.finish = self.job, finish
         labels = [", ".join(path for each in s.entries for path in each.paths) for s in steps]
+        if job.spec.time.interval:
+            return depths(job, self._map(_rates, steps, labels))
         results = self._map(_result, steps, labels)
         if job.network is not None and finish is None:
             results = _in_order(results)
-        if interval := job.spec.time.interval:
-            return accumulate(results, interval, max_gap=selection.max_gap(job.spec))
         return results if job.points is None else nearest_in_time(results, job.points)

@@ -14,7 +14,7 @@ from lutgrid.spec.values import OutputOptions, ValueOptions
 
 _EXCLUDES = {
     "table": (*options_of(PlanningOptions), "mosaic"),
-    "mosaic": ("section", "points"),
+    "mosaic": ("section",),
 }
 
 
