@@ -15,7 +15,7 @@ from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.scan_geometry import OTHER_LATTICE
 from lutgrid.threads import thread_count
 from lutgrid.weights import means
-from lutgrid.weights.engine import wants_kernel
+from lutgrid.weights.engine import engine_to_apply
 from lutgrid.weights.matrix import Weights
 from lutgrid.weights.scale import Scale
 from lutgrid.weights.sprint import SprintMean
@@ -33,8 +33,19 @@ class Stage:
     operand: Array
     quality: Array | None
     sizes: Sequence[int]
-    complete: bool
     share: Array | None = None
+    whole: bool = False
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether all of every column is measured, which ``whole`` says without a search."""
+        return self.whole or (self.share is None and means.is_complete(self.operand))
+
+    def trusted(self) -> Array:
+        """The operand, without the gates that have no quality at all."""
+        return (
+            self.operand if self.quality is None else np.where(self.quality, self.operand, np.nan)
+        )
 
     def room(self, out: Array | None = None) -> Array:
         """Where the rows go: ``out``, or a new array."""
@@ -54,8 +65,10 @@ class Applier:
 
     def __init__(self, matched: MatchedField) -> None:
         self.matched, self._table, self._field = matched, matched.table, matched.field
-        self._threads, self._kernel = thread_count(matched.choices.threads), wants_kernel()
+        self._threads = thread_count(matched.choices.threads)
         self._least = matched.choices.min_measured
+        size = sum(factor.shape[0] + factor.count for factor in self._table.factors)
+        self._kernel = engine_to_apply(self._table, matched.name, size) == "numba"
 
     @cached_property
     def floor(self) -> float | None:
@@ -110,26 +123,26 @@ class Applier:
     @cached_property
     def _first(self) -> Stage:
         used, quality = self._table.used_gates, None
-        operand = used.gather(self.parts, self._threads)
+        operand = used.gather(self.parts, self._threads, self._kernel)
         if any(each and each.quality for each in self.parts):
-            quality = used.gather([each and each.quality for each in self.parts], self._threads)
-        complete = self._picks or means.is_complete(operand)
-        return Stage(used.weights, operand, quality, used.sizes, complete)
+            qualities = [each and each.quality for each in self.parts]
+            quality = used.gather(qualities, self._threads, self._kernel)
+        return Stage(used.weights, operand, quality, used.sizes)
 
     @cached_property
     def _last(self) -> Stage:
         first, spec = self._first, self._table.spec
         if not spec.staged:
             return first
-        complete = first.complete and first.quality is None and not first.weights.overhangs
+        complete = first.quality is None and not first.weights.overhangs and first.complete
         share = None if complete else first.room()
         return Stage(
             self._table.factors[1],
             self._average(first, Scale(), 0, shares=share),
             None if first.quality is None else self._quality_index(first, 0),
             [spec.cells] * len(self.parts),
-            complete,
             share,
+            complete,
         )
 
     def _periods(self, stage: Stage) -> Array | None:
@@ -137,27 +150,33 @@ class Applier:
             return None
         return np.repeat(np.ptp(self._intervals, axis=1).astype(np.float32), stage.sizes)
 
-    @property
-    def _plain(self) -> bool:
-        """Whether the field's mean is the ordinary weighted one."""
-        return self._field.kind not in ("class", "folded") and self._table.spec.method != "sprint"
-
-    def _mean(self, stage: Stage) -> means.Mean:
+    def _own_mean(self, stage: Stage) -> means.Mean:
+        """The mean of a field or a method that no ordinary weighted means add up to."""
         operand, quality, share = stage.operand, stage.quality, stage.share
-        if self._plain:
-            return means.plain(operand, quality, stage.complete, share)
         if not self.blends:
             return means.Heaviest(operand, quality, share)
-        if self._table.spec.method == "sprint":
-            return SprintMean(operand, quality, self._periods(stage))
-        assert self._intervals is not None
-        low, high = self._intervals[0]
-        if len(set(self._intervals)) == 1:
-            period = float(np.float32(high - low))
-            return means.circular(operand, quality, share, period, (low + high) / 2)
         periods = self._periods(stage)
-        assert periods is not None
-        return means.Unfolded(operand, quality, share, periods, (low + high) / 2)
+        if self._table.spec.method == "sprint":
+            return SprintMean(operand, quality, periods)
+        assert self._intervals is not None and periods is not None
+        return means.Unfolded(operand, quality, share, periods, sum(self._intervals[0]) / 2)
+
+    def _plain_mean(
+        self,
+        stage: Stage,
+        scale: Scale,
+        least: float,
+        out: Array | None = None,
+        shares: Array | None = None,
+    ) -> Array:
+        """The ordinary weighted mean of a stage's operand, by either engine."""
+        rest = scale, least, stage.room(out), self._threads, shares
+        if self._kernel:
+            from lutgrid.weights import kernel
+
+            return kernel.reduce(stage.weights, stage.operand, stage.quality, stage.share, *rest)
+        mean = means.plain(stage.operand, stage.quality, stage.complete, stage.share)
+        return means.reduce(stage.weights, mean, *rest)
 
     def _average(
         self,
@@ -167,20 +186,29 @@ class Applier:
         out: Array | None = None,
         shares: Array | None = None,
     ) -> Array:
-        """The field's own kind of mean, which the kernel takes over if it is a plain one."""
-        rest = scale, least, stage.room(out), self._threads, shares
-        simple = stage.quality is stage.share is None and not stage.weights.overhangs
-        if self._kernel and self._plain and simple:
-            from lutgrid.weights import fused
-
-            return fused.reduce(stage.weights, stage.operand, stage.complete, *rest)
-        return means.reduce(stage.weights, self._mean(stage), *rest)
+        """The field's own kind of mean."""
+        sprint = self._table.spec.method == "sprint"
+        if self._field.kind not in ("class", "folded") and not sprint:
+            return self._plain_mean(stage, scale, least, out, shares)
+        if sprint or self._intervals is None or len(set(self._intervals)) > 1:
+            rest = scale, least, stage.room(out), self._threads, shares
+            return means.reduce(stage.weights, self._own_mean(stage), *rest)
+        # The direction of the mean of unit vectors.
+        low, high = self._intervals[0]
+        turn, centre = np.float32(2 * np.pi / float(np.float32(high - low))), (low + high) / 2
+        angle = (stage.operand - np.float32(centre)) * turn
+        rise = self._plain_mean(replace(stage, operand=np.sin(angle)), Scale(), least, out, shares)
+        run = self._plain_mean(replace(stage, operand=np.cos(angle)), Scale(), least)
+        np.arctan2(rise, run, out=rise)
+        rise /= turn
+        rise += np.float32(centre)
+        scale.restore(rise, rise)
+        return rise
 
     def _quality_index(self, stage: Stage, least: float) -> Array:
         assert stage.quality is not None
         known = np.where(np.isnan(stage.operand), np.nan, stage.quality)
-        mean = means.plain(known, share=stage.share)
-        return means.reduce(stage.weights, mean, Scale(), least, stage.room(), self._threads)
+        return self._plain_mean(Stage(stage.weights, known, None, (), stage.share), Scale(), least)
 
     def _in_range(self, values: Array) -> Array:
         """Blank what lies too far out of range, which a second factor cannot tell."""
@@ -190,13 +218,16 @@ class Applier:
 
     def values(self, out: Array | None = None) -> Array:
         """The field on the table's rows, flat."""
-        stage = self._last
         if not self._picks:
-            return self._in_range(self._average(stage, self._scale, self._least, out))
-        gates = stage.operand
-        if stage.quality is not None:
-            gates = np.where(stage.quality, gates, np.nan)
-        return means.pick(stage.weights, gates, stage.room(out), self._threads)
+            return self._in_range(self._average(self._last, self._scale, self._least, out))
+        used = self._table.used_gates
+        out = np.empty(used.weights.shape[0], np.float32) if out is None else out
+        if not self._kernel:
+            return means.pick(used.weights, self._first.trusted(), out, self._threads)
+        from lutgrid.weights import kernel
+
+        codes, values = used.codes(self.parts) or (self._first.trusted(), None)
+        return kernel.pick(used.weights, codes, values, out, self._threads)
 
     def sweep_values(self) -> Array:
         """The field on each sweep's cells, from the first factor of a staged table."""
@@ -209,15 +240,18 @@ class Applier:
     def qual(self) -> Array:
         """SPRINT's QUAL of each row; NaN if the Nyquist velocity is unknown."""
         stage = self._last
-        mean, room = self._mean(stage), stage.room()
+        mean, room = self._own_mean(stage), stage.room()
         if not isinstance(mean, SprintMean):
             return np.full_like(room, np.nan)
         return means.reduce(stage.weights, mean.qual, Scale(), self._least, room, self._threads)
 
     def measured(self) -> Array:
         """The measured share of each row's weight, or of its area if it overhangs."""
-        share = (~np.isnan(self._first.operand)).astype(np.float32)
-        for factor in (self._first.weights, *self._table.factors[1:]):
-            parts = [(b.matrix @ share) * b.layers.get("reach", 1) for b in factor.blocks]
-            share = np.concatenate(parts)
+        first = self._first
+        share = (~np.isnan(first.operand)).astype(np.float32)
+        for factor in (first.weights, *self._table.factors[1:]):
+            share = self._plain_mean(Stage(factor, share, None, (), whole=True), Scale(), 0)
+            if factor.reach is not None:
+                share *= factor.reach[: share.size]
+            np.fmax(share, 0, out=share)
         return np.asarray(np.minimum(share.round(5), 1))

@@ -60,8 +60,11 @@ def _convert(raw: Array, coding: Coding, steps: tuple[Step, ...]) -> Array:
     return values.astype(np.float32, copy=False)
 
 
-@lru_cache(maxsize=64)
-def _lookup(dtype: np.dtype[Any], coding: Coding, steps: tuple[Step, ...]) -> Array:
+@lru_cache(maxsize=256)
+def lookup(dtype: np.dtype[Any], coding: Coding, steps: tuple[Step, ...]) -> Array | None:
+    """For packed data, the value of every code, by the unsigned number with the code's bytes."""
+    if dtype.kind not in "iu" or dtype.itemsize > 2:
+        return None
     codes = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(dtype)
     return _convert(codes, coding, steps)
 
@@ -69,8 +72,7 @@ def _lookup(dtype: np.dtype[Any], coding: Coding, steps: tuple[Step, ...]) -> Ar
 def decode(raw: Array, coding: Coding, steps: tuple[Step, ...], out: Array | None = None) -> Array:
     """Gate values, passed through ``steps``. Packed data takes one look-up for all of it."""
     out = np.empty(raw.shape, np.float32) if out is None else out
-    packed = raw.dtype.kind in "iu" and raw.dtype.itemsize <= 2
-    table = _lookup(raw.dtype, coding, steps) if packed else None
+    table = lookup(raw.dtype, coding, steps)
     step = max(1, _PIECE * len(raw) // max(raw.size, 1))
     for first in range(0, len(raw), step):
         piece, target = raw[first : first + step], out[first : first + step]

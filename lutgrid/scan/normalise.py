@@ -29,7 +29,13 @@ class RayMap:
     present: Array
     shift: float
 
-    def __getitem__(self, rays: Array) -> "RayMap":
+    @classmethod
+    def unchanged(cls, count: int) -> "RayMap":
+        """The map of rays that are the lattice's already."""
+        rows = np.arange(count)
+        return cls(rows, rows, np.zeros(count, np.float32), np.ones(count, bool), 0.0)
+
+    def __getitem__(self, rays: Array | slice) -> "RayMap":
         return RayMap(
             self.near[rays], self.far[rays], self.weight[rays], self.present[rays], self.shift
         )

@@ -5,20 +5,26 @@ digits, so a job settles its engine at the start, and nothing here looks at a cl
 """
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+from weakref import WeakKeyDictionary
 
 from lutgrid.errors import InputError, require_choice, warn
 
 ENGINES = ("scipy", "numba")
 # From this many scans on, the kernel repays its loading.
 MANY_SCANS = 32
+# A loop's length is unknown, so a large table changes over sooner: after so many scans, and so
+# many rows plus weights in all.
+_FEW_SCANS, _MUCH_WORK = 3, 3_000_000
 
 _held: ContextVar[str | None] = ContextVar("engine", default=None)
+_applied: WeakKeyDictionary[object, Counter[str]] = WeakKeyDictionary()
 
 
 def _stated() -> str | None:
@@ -73,3 +79,16 @@ def held_engine() -> str | None:
 def wants_kernel() -> bool:
     """Whether the kernel is asked for."""
     return held_engine() == "numba"
+
+
+def engine_to_apply(table: object, field: str, size: int) -> str:
+    """The engine for one more scan's field through a table of ``size`` rows plus weights.
+
+    Where nothing fixes it, a table that is applied again and again is taken to be in a loop.
+    """
+    if engine := held_engine():
+        return engine
+    applied = _applied.setdefault(table, Counter())
+    before, applied[field] = applied[field], applied[field] + 1
+    worth_it = before >= _FEW_SCANS and before * size >= _MUCH_WORK
+    return _fastest() if worth_it or before >= MANY_SCANS else "scipy"

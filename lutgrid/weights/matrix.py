@@ -4,12 +4,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from lutgrid.arrays import Array
+from lutgrid.threads import run_all
+
+if TYPE_CHECKING:
+    from lutgrid.weights.packing import Packed
 
 # Rows plus weights in a block.
 BLOCK = 400_000
@@ -95,6 +99,13 @@ class Block:
         """Repeat one value a row for each of its weights."""
         return np.repeat(values, np.diff(self.matrix.indptr))
 
+    def equals(self, other: "Block") -> bool:
+        """Whether the two have the same weights in the same order."""
+        return all(
+            np.array_equal(getattr(self.matrix, name), getattr(other.matrix, name))
+            for name in ("indptr", "indices", "data")
+        )
+
     def reindexed(self, numbers: Array, columns: int) -> "Block":
         """The block with each column renumbered."""
         old = self.matrix
@@ -116,11 +127,20 @@ def _blocks(batch: Rows, first: int, columns: int) -> Iterator[Block]:
         yield Block(slice(first + top, first + bottom), sparse(*arrays, columns), layers)
 
 
-@dataclass(frozen=True, eq=False)
 class Weights:
-    """One sparse factor of a table."""
+    """One sparse factor of a table. The kernel's forms of it are made when they are first used."""
 
-    blocks: tuple[Block, ...]
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.shape: tuple[int, int] = blocks[-1].rows.stop, blocks[0].matrix.shape[1]
+        self.count: int = sum(block.matrix.data.size for block in blocks)
+        self._blocks: tuple[Block, ...] | None = tuple(blocks)
+        self._frames = [(block.rows, block.layers) for block in blocks]
+        self._packed: Packed | None = None
+        self._narrowed: tuple[Weights, Array] | None = None
+        self._restorable: bool | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Weights, (self.blocks,)
 
     @classmethod
     def assemble(cls, parts: Iterable[Rows], columns: int) -> "Weights":
@@ -128,27 +148,14 @@ class Weights:
         blocks: list[Block] = []
         for batch in batched(parts, 10 * BLOCK):
             blocks += _blocks(batch, blocks[-1].rows.stop if blocks else 0, columns)
-        return cls(tuple(blocks))
+        return cls(blocks)
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """Rows and columns."""
-        return self.blocks[-1].rows.stop, self.blocks[0].matrix.shape[1]
-
-    @cached_property
-    def count(self) -> int:
-        """The number of weights."""
-        return sum(block.matrix.data.size for block in self.blocks)
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that the factor holds now. It grows when the factor is first applied."""
-        total = 0
-        for block in self.blocks:
-            matrix, made = block.matrix, [vars(block).get(name) for name in ("empty", "only")]
-            arrays = matrix.indptr, matrix.indices, matrix.data, *block.layers.values(), *made
-            total += sum(array.nbytes for array in arrays if array is not None)
-        return total
+    def blocks(self) -> tuple[Block, ...]:
+        """The rows as CSR arrays, which are made again if they were shed."""
+        blocks = self._blocks or tuple(map(self._restored, range(len(self._frames))))
+        self._blocks = blocks
+        return blocks
 
     @cached_property
     def single(self) -> bool:
@@ -158,7 +165,83 @@ class Weights:
     @property
     def overhangs(self) -> bool:
         """Whether rows are areas that may lie partly out of range, as their ``reach`` says."""
-        return "reach" in self.blocks[0].layers
+        return "reach" in self._frames[0][1]
+
+    @cached_property
+    def reach(self) -> Array | None:
+        """The share in range of every row, if they overhang, and then a group's worth of zeros."""
+        if not self.overhangs:
+            return None
+        shares = [layers["reach"] for _, layers in self._frames]
+        return np.concatenate([*shares, np.zeros(16)], dtype=np.float32)
+
+    @cached_property
+    def only(self) -> Array:
+        """The one column of each row, or else a number past any, if no row has more than one."""
+        columns = np.full(self.shape[0], 2**32 - 1, np.uint32)
+        for block in self.blocks:
+            columns[block.rows][np.diff(block.matrix.indptr) > 0] = block.matrix.indices
+        return columns
+
+    def packed(self, threads: int) -> "Packed":
+        """The kernel's form of the weights."""
+        if self._packed is None:
+            from lutgrid.weights.packing import Packed
+
+            self._packed = Packed.of([block.matrix for block in self.blocks], threads)
+        return self._packed
+
+    def narrowed(self, kept: Array) -> "Weights":
+        """The matrix with only some columns, in rising order, among which are all that it uses."""
+        numbers = np.zeros(self.shape[1], np.int32)
+        numbers[kept] = np.arange(kept.size, dtype=np.int32)
+        narrow = Weights([block.reindexed(numbers, kept.size) for block in self.blocks])
+        self._narrowed = narrow, kept.astype(np.int32)
+        return narrow
+
+    def _restored(self, number: int) -> Block:
+        if self._narrowed is not None:
+            narrow, kept = self._narrowed
+            return narrow._restored(number).reindexed(kept, self.shape[1])
+        assert self._packed is not None
+        rows, layers = self._frames[number]
+        block = Block(rows, sparse(*self._packed.unpack(number), self.shape[1]), layers)
+        if self._packed.weights.itemsize == 2:
+            block.matrix.data /= block.spread(block.fold(np.add, block.matrix.data, 1))
+        return block
+
+    def shed(self, threads: int = 1) -> None:
+        """Keep only the kernel's form, which takes about half the memory, if it has been made.
+
+        Nothing is lost: the CSR arrays go only if that form gives back their every bit.
+        """
+        used = self if self._narrowed is None else self._narrowed[0]
+        if used._packed is None:
+            return
+        if self._restorable is None:
+            same: list[bool] = []
+            pairs = list(enumerate(self.blocks))
+            run_all(
+                lambda pair: same.append(self._restored(pair[0]).equals(pair[1])), pairs, threads
+            )
+            self._restorable = all(same)
+        if self._restorable:
+            self._blocks = used._blocks = None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the factor holds now, in all its forms."""
+        return sum({id(each): each.nbytes for each in self._held() if each is not None}.values())
+
+    def _held(self) -> Iterator[Any]:
+        yield from (self._packed, vars(self).get("only"), vars(self).get("reach"))
+        for _, layers in self._frames:
+            yield from layers.values()
+        for block in self._blocks or ():
+            yield from (block.matrix.indptr, block.matrix.indices, block.matrix.data)
+            yield from (vars(block).get("empty"), vars(block).get("only"))
+        if self._narrowed is not None:
+            yield from (*self._narrowed[0]._held(), self._narrowed[1])
 
     def parts(self) -> Iterator[Rows]:
         """The rows, a block at a time."""

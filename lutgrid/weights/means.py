@@ -98,21 +98,6 @@ def pick(weights: Weights, operand: Array, out: Array, threads: int) -> Array:
     return out
 
 
-def circular(
-    operand: Array, quality: Array | None, share: Array | None, period: float, centre: float
-) -> Mean:
-    """The direction of the mean of unit vectors, for a field that wraps once a ``period``."""
-    turn = np.float32(2 * np.pi / period)
-    angle, complete = (operand - np.float32(centre)) * turn, share is None and is_complete(operand)
-    sine, cosine = (plain(part(angle), quality, complete, share) for part in (np.sin, np.cos))
-
-    def mean(block: Block) -> tuple[Array, Array | None]:
-        (rise, share), (run, _) = sine(block), cosine(block)
-        return np.arctan2(rise, run) / turn + np.float32(centre), share
-
-    return mean
-
-
 @dataclass(frozen=True)
 class Heaviest:
     """The value of the measured gate with the most weight."""

@@ -25,8 +25,21 @@ class Scale:
     dry: float = 0.0
 
     @property
-    def _base(self) -> np.float32:
+    def base(self) -> np.float32:
+        """What is taken off the values before they are averaged."""
         return np.float32(0 if self.picked or self.floor is None else self.dry)
+
+    @property
+    def sinks(self) -> bool:
+        """Whether a plain mean of no echo alone has to be lowered to the floor."""
+        return self.floor is not None and not self.picked and self.floor < self.dry
+
+    @property
+    def no_echo(self) -> np.float32:
+        """What a gate with no echo is averaged as."""
+        if self.floor is None:
+            return np.float32(np.nan)
+        return np.float32(self.floor if self.picked and not self.power else 0)
 
     def __call__(self, values: Array) -> Array:
         """Gate values to what is averaged; NaN is left out."""
@@ -36,15 +49,14 @@ class Scale:
             return np.asarray(np.exp(values / _DECIBELS))
         if self.floor is None:
             return values
-        dry = np.float32(self.floor if self.picked else self.dry)
-        return np.where(values == NO_ECHO, dry, values) - self._base
+        return np.where(values == NO_ECHO, self.no_echo, values - self.base)
 
     def restore(self, means: Array, out: Array) -> None:
         """Write means in the field's own units to ``out``, using ``means`` as scratch."""
         if not self.power:
-            np.add(means, self._base, out=out)
-            if self.floor is not None and not self.picked and self.floor < self.dry:
-                out[out == self._base] = self.floor
+            np.add(means, self.base, out=out)
+            if self.sinks:
+                out[out == self.base] = self.floor
             return
         np.log(means, out=means)
         if self.floor is None:

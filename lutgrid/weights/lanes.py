@@ -1,0 +1,241 @@
+"""The kernel's inner steps, each on sixteen rows at once, written as LLVM's vector instructions.
+
+LLVM splits a vector of sixteen into whatever the processor has, so this holds for any of them.
+The steps hand on their results in ``sums``, a float32 array with a line of sixteen for each of
+TOTAL (weight times value), TRUST (what divides it), MEASURED (weight) and WHOLE (weight).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES, RUN = 16, 4
+TOTAL, TRUST, MEASURED, WHOLE = range(4)
+
+_FLOAT, _INT, _LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+_ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
+_SMALLEST = float(np.finfo(np.float32).smallest_normal)
+# 10 log10(m) is this series in s = (m - 1) / (m + 1), within 2e-7 for m from 0.7 to 1.42.
+_SERIES = [20 / math.log(10) / power for power in (1, 3, 5, 7)]
+
+
+def _floats(value: float) -> Any:
+    return ir.Constant(_FLOATS, [value] * LANES)
+
+
+def _ints(value: int) -> Any:
+    return ir.Constant(_INTS, [value] * LANES)
+
+
+@dataclass
+class _Code:
+    """Writes the instructions of one step. Arguments are known by their names."""
+
+    context: Any
+    builder: Any
+    arguments: dict[str, tuple[Any, Any]]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.arguments[name][1]
+
+    def has(self, name: str) -> bool:
+        return bool(self.arguments[name][0] != numba.types.none)
+
+    def pointer(self, name: str, at: Any, kind: Any, by: int = 0) -> Any:
+        array, value = self.arguments[name]
+        data = self.context.make_array(array)(self.context, self.builder, value).data
+        place = self.builder.gep(data, [self.builder.add(at, _LONG(by))])
+        return self.builder.bitcast(place, kind.as_pointer())
+
+    def load(self, name: str, at: Any, by: int = 0, kind: Any = _FLOATS) -> Any:
+        return self.builder.load(self.pointer(name, at, kind, by), align=2)
+
+    def store(self, vector: Any, name: str, at: Any, by: int = 0) -> None:
+        self.builder.store(vector, self.pointer(name, at, _FLOATS, by), align=4)
+
+    def shuffle(self, first: Any, second: Any, picks: Sequence[int]) -> Any:
+        mask = ir.Constant(ir.VectorType(_INT, len(picks)), list(picks))
+        return self.builder.shuffle_vector(first, second, mask)
+
+    def spread(self, name: str) -> Any:
+        one = self.builder.insert_element(_floats(0), self[name], _INT(0))
+        return self.shuffle(one, one, [0] * LANES)
+
+    def place(self, at: Any, by: int = 0) -> Any:
+        return self.builder.zext(self.load("places", at, by, _INT), _LONG)
+
+    def weights(self, at: Any, by: int = 0) -> Any:
+        """Sixteen weights, which are float32 or the bits of float16."""
+        make = self.builder
+        if self.arguments["weights"][0].dtype == numba.float32:
+            return self.load("weights", at, by)
+        triple, _, features = self.context.codegen().magic_tuple()
+        if {"+f16c", "+avx"} <= set(features.split(",")) or triple.startswith(("aarch64", "arm64")):
+            halves = self.load("weights", at, by, ir.VectorType(ir.HalfType(), LANES))
+            return make.fpext(halves, _FLOATS)
+        # Elsewhere LLVM would call a library that is not there. No weight is subnormal.
+        bits = make.zext(self.load("weights", at, by, ir.VectorType(ir.IntType(16), LANES)), _INTS)
+        return make.fmul(make.bitcast(make.shl(bits, _ints(13)), _FLOATS), _floats(2.0**112))
+
+    def runs(self, places: Sequence[Any], name: str) -> Any:
+        """Four gates from each of four places."""
+        a, b, c, d = (self.load(name, at, kind=ir.VectorType(_FLOAT, RUN)) for at in places)
+        return self.shuffle(self.shuffle(a, b, range(8)), self.shuffle(c, d, range(8)), range(16))
+
+    def counters(self) -> list[Any]:
+        return [cgutils.alloca_once_value(self.builder, _floats(0)) for _ in range(4)]
+
+    def add(self, counters: list[Any], weight: Any, gates: Callable[[str], Any]) -> None:
+        """Count one weight a lane. Padding weighs 0, so even an infinite gate under it is NaN."""
+        make = self.builder
+        present = make.fmul(weight, gates("share")) if self.has("share") else weight
+        trust = make.fmul(present, gates("quality")) if self.has("quality") else present
+        product = make.fmul(trust, gates("operand"))
+        measured = make.fcmp_ordered("ord", product, product)
+        for counter, term in zip(counters, (product, trust, present, weight), strict=True):
+            before = make.load(counter)
+            after = make.fadd(before, term)
+            whole = counter is counters[WHOLE]
+            make.store(after if whole else make.select(measured, after, before), counter)
+
+    def run_totals(self, vectors: Sequence[Any]) -> Any:
+        """The sum of each run, by shuffles that stay within four lanes."""
+        for low, step in (((0, 16, 1, 17), 2), ((0, 1, 16, 17), 2)):
+            picks = [
+                [i + by + run for run in range(0, LANES, RUN) for i in low] for by in (0, step)
+            ]
+            vectors = [
+                self.builder.fadd(*(self.shuffle(a, b, each) for each in picks))
+                for a, b in zip(vectors[::2], vectors[1::2], strict=True)
+            ]
+        return vectors[0]
+
+    def decibels(self, power: Any) -> Any:
+        """10 log10, spelt out because a call to ``log`` takes one lane at a time."""
+        make, one = self.builder, _floats(1)
+        small = make.fcmp_ordered("<", power, _floats(_SMALLEST))
+        bits = make.bitcast(make.select(small, make.fmul(power, _floats(2**24)), power), _INTS)
+        octaves = make.ashr(make.sub(bits, _ints(_ROOT_HALF)), _ints(23))
+        rest = make.bitcast(make.sub(bits, make.shl(octaves, _ints(23))), _FLOATS)
+        octaves = make.select(small, make.sub(octaves, _ints(24)), octaves)
+        s = make.fdiv(make.fsub(rest, one), make.fadd(rest, one))
+        square, series = make.fmul(s, s), _floats(_SERIES[-1])
+        for term in _SERIES[-2::-1]:
+            series = make.fadd(make.fmul(series, square), _floats(term))
+        whole = make.fmul(make.sitofp(octaves, _FLOATS), _floats(10 * math.log10(2)))
+        level, floor = make.fadd(whole, make.fmul(series, s)), self.spread("floor")
+        above = make.fcmp_ordered(">", level, floor)
+        echo = make.and_(above, make.fcmp_ordered(">", power, _floats(0)))
+        finite = make.fcmp_ordered("<", power, _floats(math.inf))
+        return make.select(finite, make.select(echo, level, floor), power)
+
+
+def _step(write: Callable[[_Code], Any], given: dict[str, Any], result: Any = numba.void) -> Any:
+    """What Numba wants of an intrinsic whose arguments have the ``given`` types."""
+    kinds = {name: numba.types.unliteral(kind) for name, kind in given.items() if name != "_"}
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = dict(zip(kinds, zip(signature.args, values, strict=True), strict=True))
+        return write(_Code(context, builder, arguments)) or context.get_dummy_value()
+
+    return result(*kinds.values()), build
+
+
+def _write_runs(code: _Code) -> None:
+    make, quarters = code.builder, [code.counters() for _ in range(RUN)]
+    with cgutils.for_range(make, code["turns"]) as turn:
+        place = make.add(code["place"], make.mul(turn.index, _LONG(LANES)))
+        weight = make.add(code["weight"], make.mul(turn.index, _LONG(LANES * RUN)))
+        for quarter, counters in enumerate(quarters):
+            places = [code.place(place, RUN * quarter + run) for run in range(RUN)]
+            code.add(counters, code.weights(weight, LANES * quarter), partial(code.runs, places))
+    for line, counters in enumerate(zip(*quarters, strict=True)):
+        code.store(code.run_totals([*map(make.load, counters)]), "sums", _LONG(LANES * line))
+
+
+def _write_diagonals(code: _Code) -> None:
+    make, counters = code.builder, code.counters()
+    with cgutils.for_range(make, code["turns"]) as turn:
+        place = code.place(make.add(code["place"], turn.index))
+        weight = code.weights(make.add(code["weight"], make.mul(turn.index, _LONG(LANES))))
+        code.add(counters, weight, partial(code.load, at=place))
+    for line, counter in enumerate(counters):
+        code.store(make.load(counter), "sums", _LONG(LANES * line))
+
+
+def _write_finish(code: _Code) -> None:
+    make = code.builder
+    total, trust, measured, whole = (code.load("sums", _LONG(LANES * line)) for line in range(4))
+    some = make.fcmp_ordered(">", whole, _floats(0))
+    share = make.select(some, make.fdiv(measured, whole), _floats(0))
+    code.store(share, "sums", _LONG(LANES * MEASURED))
+    if code.has("reach"):
+        share = make.fmul(share, code.load("reach", code["row"]))
+    enough = make.fcmp_ordered(">=", share, code.spread("least"))
+    mean = make.select(enough, make.fdiv(total, trust), _floats(math.nan))
+    with make.if_else(code["power"]) as (decibels, plain):
+        with decibels:
+            code.store(code.decibels(mean), "sums", _LONG(0))
+        with plain:
+            value = make.fadd(mean, code.spread("base"))
+            dry = make.fcmp_ordered("==", value, code.spread("dry"))
+            code.store(make.select(dry, code.spread("floor"), value), "sums", _LONG(0))
+
+
+# fmt: off
+@intrinsic  # type: ignore[untyped-decorator]
+def sum_runs(
+    _: Any, places: Any, place: Any, weights: Any, weight: Any, turns: Any,
+    operand: Any, share: Any, quality: Any, sums: Any,
+) -> Any:
+    """Fill ``sums`` from turns of sixteen runs. Lane 4a + b takes run 4b + a of each turn."""
+    return _step(_write_runs, locals())
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def sum_diagonals(
+    _: Any, places: Any, place: Any, weights: Any, weight: Any, turns: Any,
+    operand: Any, share: Any, quality: Any, sums: Any,
+) -> Any:
+    """Fill ``sums`` from turns of sixteen consecutive gates, one for each lane."""
+    return _step(_write_diagonals, locals())
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def finish(
+    _: Any, sums: Any, reach: Any, row: Any, least: Any, power: Any, base: Any, dry: Any, floor: Any
+) -> Any:
+    """Turn TOTAL into the means in the field's units, and MEASURED into their shares."""
+    return _step(_write_finish, locals())
+# fmt: on
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def copy_line(_: Any, sums: Any, line: Any, out: Any, row: Any) -> Any:
+    """Copy a line of ``sums`` to sixteen rows of ``out``."""
+
+    def write(code: _Code) -> None:
+        line = code.load("sums", code.builder.mul(code["line"], _LONG(LANES)))
+        code.store(line, "out", code["row"])
+
+    return _step(write, {"sums": sums, "line": line, "out": out, "row": row})
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def take_ticket(_: Any, counter: Any) -> Any:
+    """The next number from a counter that threads share."""
+
+    def write(code: _Code) -> Any:
+        place = code.pointer("counter", _LONG(0), _LONG)
+        return code.builder.atomic_rmw("add", place, _LONG(1), "monotonic")
+
+    return _step(write, {"counter": counter}, numba.int64)
