@@ -91,7 +91,9 @@ def _records(content: bytes, order: str, losses: list[str]) -> tuple[Array, Arra
             if content.startswith(b"UF", stops[-1] + marker):
                 after = stops[-1] + marker
         place = content.find(b"UF", after)
-    if not starts or stops[-1] > len(content) or content[stops[-1] + marker // 2 :].strip(b"\0"):
+    # Zeros may pad the file, but the first of them could also be the start of a marker.
+    rest = len(content) - stops[-1] - marker // 2 if stops else -1
+    if rest < 0 or 0 < rest < 4 or content[len(content) - rest :].strip(b"\0"):
         raise ValueError("it ends in the middle of a record")
     first, last = np.array(starts), np.array(stops)
     gaps = first - np.append(0, last[:-1])
