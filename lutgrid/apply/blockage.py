@@ -7,6 +7,22 @@ from typing import Any
 import numpy as np
 
 from lutgrid.arrays import Array
+from lutgrid.scan.volume import Volume
+
+# The names under which files give the beam's width; the vertical one matters most.
+_WIDTHS = ("beamwV", "beamwidth", "radar_beam_width_v", "beamwH", "radar_beam_width_h")
+
+
+def beam_width(scan: Volume) -> float | None:
+    """The degrees between the beam's half-power points, if the scan gives a credible number."""
+    for name in _WIDTHS:
+        try:
+            width = float(scan.metadata.get(name, 0))
+        except (TypeError, ValueError):
+            continue
+        if 0.1 <= width <= 10:
+            return round(width, 3)
+    return None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

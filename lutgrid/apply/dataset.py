@@ -9,15 +9,17 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.apply.applier import Applier
+from lutgrid.apply.blockage import beam_width
 from lutgrid.apply.choices import Choices
 from lutgrid.apply.matching import MatchedField
 from lutgrid.apply.operator import Operator
 from lutgrid.arrays import Array, in_seconds
 from lutgrid.corrections.gates import record
-from lutgrid.errors import warn
+from lutgrid.errors import MismatchError, warn
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
 from lutgrid.version import __version__
+from lutgrid.weights.engine import held_engine, using
 
 _STANDARD_NAMES = {
     "reflectivity": "equivalent_reflectivity_factor",
@@ -27,6 +29,7 @@ _STANDARD_NAMES = {
 }
 # A sweep dated farther than this from its scan's nominal time has a wrong clock.
 _LONGEST_SCAN = np.timedelta64(30, "m")
+_WIDTH_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,21 @@ def appliers(
 ) -> list[Applier]:
     """An applier for each wanted field, once the scan is known to fit."""
     cuts = table.spec.geometry.match(scan)
+    planned, own = table.spec.geometry.beam_width, beam_width(scan)
+    if planned and own and abs(own / planned - 1) > _WIDTH_TOLERANCE:
+        raise MismatchError(
+            f"The table does not fit the scan: its blockage is for a beam of {planned:g} degrees, "
+            f"and the scan's is {own:g}. Plan a table for this scan."
+        )
     choices = Choices.of(asked, table.spec, scan, threads)
     return [Applier(MatchedField(table, scan, cuts, name, choices)) for name in choices.fields]
+
+
+def serving_gates(table: Operator, scan: Volume, asked: ProductSpec, columns: Array) -> Array:
+    """The gates, counted over all lattices, that give the first field to columns; -1 for none."""
+    if not table.spec.hybrid:
+        return columns
+    return np.asarray(appliers(table, scan, asked, 1)[0].matched.hybrid.source[columns])
 
 
 def field_attributes(applier: Applier) -> dict[str, Any]:
@@ -68,26 +84,28 @@ def field_attributes(applier: Applier) -> dict[str, Any]:
         attrs["blank"] = field.blank
     if choices.quality:
         attrs["quality_field"] = choices.quality
+    hybrid = matched.table.spec.hybrid
     pairs = zip(matched.table.spec.geometry.lattices, matched.sweeps, strict=True)
     if missing := [lattice.fixed_angle for lattice, sweep in pairs if sweep is None]:
         attrs["missing_sweeps"] = missing
         warn(
             f"{matched.scan.radar} at {matched.scan.time} has no {name} at "
-            f"{', '.join(f'{angle:g}' for angle in missing)} degrees; that part is not measured."
+            f"{', '.join(f'{angle:g}' for angle in missing)} degrees; "
+            + ("the next sweep serves." if hybrid else "that part is not measured.")
         )
     return attrs
 
 
 def outputs(found: list[Applier]) -> Iterator[Output]:
     """The variables that these appliers give. Companions of later fields bear their names."""
-    table, scan, choices = found[0].matched.table, found[0].matched.scan, found[0].matched.choices
+    table, choices = found[0].matched.table, found[0].matched.choices
     taken, diagnose = {each.matched.label for each in found}, choices.asked.values.diagnostics
     for applier in found:
         name = applier.matched.label
         yield Output(name, field_attributes(applier), applier.values)
         companions = []
-        if choices.quality:
-            companions.append(("QIND", f"quality index of {name}", applier.quality_index))
+        if choices.quality or (table.spec.blockage and choices.asked.gates.quality):
+            companions.append(("QIND", f"quality index of {name}", partial(_quality, applier)))
         if table.spec.method == "sprint" and applier.matched.field.quantity == "velocity":
             companions.append(("QUAL", f"unfolding quality of {name}", applier.qual))
         # Where any measured share gives a value, that share must be known.
@@ -97,12 +115,36 @@ def outputs(found: list[Applier]) -> Iterator[Output]:
             label = f"{name}_{short}" if short in taken else short
             taken.add(label)
             yield Output(label, {"long_name": meaning, "units": "1", "describes": name}, values)
+    first = found[0].matched
     if diagnose:
-        layers, altitude = table.diagnostics, np.float32(scan.site.altitude)
         near = {"long_name": "distance to the nearest gate", "units": "m"}
+        yield Output("idist", near, lambda: table.diagnostics.gate_distance.copy())
+    if diagnose:
         high = {"long_name": "height of the beam above sea level", "units": "m"}
-        yield Output("idist", near, lambda: layers.gate_distance.copy())
-        yield Output("beam_height", high, lambda: layers.height + altitude)
+        yield Output("beam_height", high, partial(_beam_height, first))
+    if diagnose and table.spec.blockage:
+        hidden = {"long_name": "share of the beam that the terrain hides", "units": "1"}
+        yield Output("blockage", hidden, partial(_blockage, first))
+
+
+def _beam_height(matched: MatchedField) -> Array:
+    layers, hybrid = matched.table.diagnostics, matched.table.spec.hybrid
+    height = layers.hybrid_height(matched.hybrid.source) if hybrid else layers.height
+    return height + np.float32(matched.scan.site.altitude)
+
+
+def _blockage(matched: MatchedField) -> Array:
+    layers, hybrid = matched.table.diagnostics, matched.table.spec.hybrid
+    return layers.hybrid_blockage(matched.hybrid.source) if hybrid else layers.blockage.copy()
+
+
+def _quality(applier: Applier) -> Array:
+    """The scan's own quality index, if it has one, times the share of the beam that is clear."""
+    matched = applier.matched
+    if matched.table.spec.blockage is None:
+        return applier.quality_index()
+    clear = np.maximum(1 - _blockage(matched), 0)
+    return np.asarray(clear * applier.quality_index() if matched.choices.quality else clear)
 
 
 def provenance(matched: MatchedField) -> dict[str, Any]:
@@ -138,6 +180,9 @@ def stamp(found: list[Applier]) -> tuple[np.datetime64, dict[str, str]]:
     if not rain:
         return nominal, {}
     starts = [each.sweep.start for matched in rain for each in matched.sweeps if each]
+    if rain[0].table.spec.hybrid:
+        # The higher sweeps only fill gaps, and would make the time jump from scan to scan.
+        del starts[1:]
     sound = [at for at in starts if at is not None and abs(at - nominal) <= _LONGEST_SCAN]
     return in_seconds(min(sound, default=nominal)), {"nominal_time": f"{nominal}Z"}
 
@@ -151,7 +196,8 @@ def to_dataset(
     if any(field.stored.deferred is not None for each in found for field in each.matched.found):
         from lutgrid.apply.lazy import lazy_arrays
 
-        arrays = lazy_arrays(first, len(wanted), partial(_flat_values, table, asked, threads))
+        grid = partial(_flat_values, table, asked, threads, held_engine() or "scipy")
+        arrays = lazy_arrays(first, len(wanted), grid)
     else:
         arrays = [output.values().reshape(table.spec.shape) for output in wanted]
     variables = {each.name: (data, each.attrs) for each, data in zip(wanted, arrays, strict=True)}
@@ -161,6 +207,7 @@ def to_dataset(
 
 
 def _flat_values(
-    table: Operator, asked: ProductSpec, threads: int | None, scan: Volume
+    table: Operator, asked: ProductSpec, threads: int | None, engine: str, scan: Volume
 ) -> list[Array]:
-    return [output.values() for output in outputs(appliers(table, scan, asked, threads))]
+    with using(engine):
+        return [output.values() for output in outputs(appliers(table, scan, asked, threads))]

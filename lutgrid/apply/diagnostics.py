@@ -4,20 +4,22 @@ from functools import cached_property
 
 import numpy as np
 
+from lutgrid.apply.ladder import Ladder, nearest_rays
 from lutgrid.apply.table_spec import TableSpec
-from lutgrid.arrays import Array, heading
+from lutgrid.arrays import Array, bearing, edges, heading
 from lutgrid.weights import means
 from lutgrid.weights.matrix import Weights
 from lutgrid.weights.scale import Scale
 
 
 def _through(weights: Weights, operand: Array) -> Array:
-    mean = means.plain(operand.astype(np.float32), complete=True)
+    operand = operand.astype(np.float32)
+    mean = means.plain(operand, complete=means.is_complete(operand))
     return means.reduce(weights, mean, Scale(), 0, np.empty(weights.shape[0], np.float32), 1)
 
 
 class Diagnostics:
-    """Flat float32 layers in metres that follow from the table alone, each worked out once."""
+    """Flat float32 layers, mostly in metres, that follow from the table; each is made once."""
 
     def __init__(self, spec: TableSpec, factors: tuple[Weights, ...]) -> None:
         self.spec, self.factors = spec, factors
@@ -56,13 +58,51 @@ class Diagnostics:
         if spec.heights is None or geometry.lattices[0].mode == "rhi":
             return self.sweep_height
         # Rows that mix sweeps do not tell, so it comes from the path of the beam.
-        beam, angle = geometry.beam, geometry.lattices[0].fixed_angle
-        return beam.position(beam.slant_range(self.distance, angle), angle)[1].astype(np.float32)
+        beam, lowest = geometry.beam, np.full(spec.cells, np.nan, np.float32)
+        azimuth = np.nan_to_num(bearing(self._centres()))
+        for number, lattice in enumerate(
+            geometry.lattices if spec.blockage else geometry.lattices[:1]
+        ):
+            slant_range = beam.slant_range(self.distance, lattice.fixed_angle)
+            height = beam.position(slant_range, lattice.fixed_angle)[1]
+            if spec.blockage:
+                gate = np.searchsorted(edges(lattice.ranges)[1:-1], slant_range)
+                column = nearest_rays(lattice.angles, azimuth) * lattice.shape[1] + gate
+                shares = spec.blockage.shares[geometry.offsets[number] + column]
+                height[shares > spec.blockage.limit] = np.nan
+            np.fmin(lowest, height, out=lowest, casting="same_kind")
+        return lowest
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        """Which gates of a hybrid table lie above each other."""
+        return Ladder(self.spec)
+
+    def hybrid_height(self, source: Array) -> Array:
+        """Each row's mean height above the antenna, if its columns take the ``source`` gates."""
+        return _through(self.factors[0], self.ladder.heights(source))
+
+    def hybrid_blockage(self, source: Array) -> Array:
+        """Each row's mean blockage in the ``source`` gates, or where none serves in the lowest."""
+        assert self.spec.blockage is not None
+        gates = np.where(source < 0, np.arange(source.size), source)
+        return _through(self.factors[0], self.spec.blockage.shares[gates])
+
+    @cached_property
+    def blockage(self) -> Array:
+        """The mean hidden share of the beam in each row, counting the gates that are blocked."""
+        return self.layer("blockage", -1)
+
+    def layer(self, name: str, factor: int) -> Array:
+        """One of a factor's layers."""
+        return np.concatenate([block.layers[name] for block in self.factors[factor].blocks])
 
     @cached_property
     def sweep_height(self) -> Array:
         """The mean height above the antenna of the gates in each row of the first factor."""
         geometry = self.spec.geometry
+        if self.spec.hybrid:
+            return self.hybrid_height(self.ladder.unblocked)
         return _through(self.factors[0], geometry.positions()[1] - geometry.site.altitude)
 
     @cached_property
@@ -75,7 +115,7 @@ class Diagnostics:
     def gate_distance(self) -> Array:
         """The distance from each row to the nearest of its gates; level, if it has no height."""
         centres, levels, staged = self._centres(), self._levels(), self.spec.staged
-        place, height = self.spec.geometry.positions()
+        place, height = self.spec.columns.positions()
         nearest = np.empty(self.factors[0].shape[0], np.float32)
         for block in self.factors[0].blocks:
             rows, gates = np.arange(block.rows.start, block.rows.stop), block.matrix.indices

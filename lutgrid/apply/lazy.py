@@ -10,7 +10,6 @@ from dask.delayed import delayed
 
 from lutgrid.apply.matching import MatchedField
 from lutgrid.arrays import Array
-from lutgrid.corrections.gates import needed_fields
 from lutgrid.scan.field import Stored
 from lutgrid.scan.volume import Volume
 
@@ -33,7 +32,7 @@ def lazy_arrays(
 ) -> list[Any]:
     """The ``count`` results of ``grid`` as Dask arrays that depend on the fields it reads."""
     table, scan, choices = first.table, first.scan, first.choices
-    names = {*choices.fields, choices.quality, *needed_fields(choices.asked.gates)}
+    names = choices.needs
     used = [cut for cuts in table.spec.geometry.match(scan) for cut in cuts]
     needed = {
         (number, name): field.stored.deferred

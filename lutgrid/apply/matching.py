@@ -1,34 +1,23 @@
 """Which sweep gives a field to each lattice of a table, and its gates once they are corrected."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from lutgrid.apply.choices import Choices
+from lutgrid.apply.hybrid import Hybrid, composed
 from lutgrid.apply.operator import Operator
+from lutgrid.apply.ready import ReadyGates
 from lutgrid.arrays import Array
-from lutgrid.corrections.gates import corrected
+from lutgrid.corrections.gates import Gates
 from lutgrid.corrections.quality import check_quality
-from lutgrid.corrections.rain import as_rate
+from lutgrid.corrections.rain import ZR, as_rate
 from lutgrid.errors import InputError
 from lutgrid.scan.field import Field
-from lutgrid.scan.lattice import MatchedSweep
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
 
-
-@dataclass(frozen=True, eq=False)
-class ReadyGates:
-    """One sweep's gates as the table takes them: values, exclusions and quality from 0 to 1.
-
-    ``gain`` has the lattice's shape. It multiplies power or rain, to make up for blockage.
-    """
-
-    matched: MatchedSweep
-    field: Field
-    excluded: Array | None
-    quality: Field | None
-    gain: Array | None = None
+__all__ = ["MatchedField", "ReadyGates"]
 
 
 class MatchedField:
@@ -61,6 +50,11 @@ class MatchedField:
                 "those, or another sweep."
             )
         self.field = self.found[0]
+        if table.spec.hybrid:
+            # Sweeps that fold at different places cannot be blended once they are one.
+            if len({field.fold for field in self.found}) > 1:
+                self.field = replace(self.field, fold=None)
+            self.fields = [self.field]
 
     @property
     def label(self) -> str:
@@ -75,15 +69,48 @@ class MatchedField:
             return as_rate(self.name, field, None if isinstance(rain, bool) else rain)
         return field if kind == field.kind else replace(field, kind=kind)
 
-    def _ready(self, matched: MatchedSweep) -> ReadyGates:
-        sweep, quality = matched.sweep, self.choices.quality
+    def _compensated(self, number: int, gates: Gates) -> tuple[Gates, Array | None]:
+        """The gates with the terrain's share made up for, or else the factor that does so."""
+        terrain, hybrid = self.table.compensation, self.table.spec.hybrid
+        if terrain is None:
+            return gates, None
+        matched, field, result = self.sweeps[number], gates.field, self.field
+        assert matched is not None
+        # Other tables have no weights for gates that are blocked.
+        if hybrid or self.table.spec.method == "sprint":
+            gates = gates.without(terrain.blocked(number, matched))
+        if field.quantity != "reflectivity" or field.units != "dBZ":
+            return gates, None
+        relation = result.steps[-1] if result.kind == "rain" else None
+        plain = isinstance(relation, ZR) and relation.cap is relation.threshold is None
+        # A factor is far cheaper, but needs values that go as a power of the linear reflectivity.
+        if not hybrid and not self.choices.kdp and (plain or result.kind == "decibel"):
+            power = 1 / relation.b if isinstance(relation, ZR) else 1
+            return gates, terrain.factor(number, matched, power)
+        if (loss := terrain.decibels(number, matched)) is not None:
+            gates = gates.holding(field.values + loss)
+        return gates, None
+
+    def _ready(self, number: int) -> ReadyGates | None:
+        matched, quality = self.sweeps[number], self.choices.quality
+        if matched is None:
+            return None
         if quality:
-            check_quality(sweep, quality)
-        gates = corrected(self.scan, sweep, self.name, self.choices.asked.gates)
-        weights = sweep.fields[quality] if quality else None
-        return ReadyGates(matched, self._as_asked(gates.field), gates.excluded, weights)
+            check_quality(matched.sweep, quality)
+        gates = self.choices.corrected(self.scan, matched.sweep, self.name)
+        gates, factor = self._compensated(number, gates)
+        weights = matched.sweep.fields[quality] if quality else None
+        field = self.choices.blended(gates) or self._as_asked(gates.field)
+        return ReadyGates(matched, field, gates.excluded, weights, factor)
+
+    @cached_property
+    def hybrid(self) -> Hybrid:
+        """The gates of a hybrid table, and the sweep that each comes from."""
+        return composed(self.table.diagnostics.ladder, self.sweeps, self._ready, self.field)
 
     @cached_property
     def gates(self) -> list[ReadyGates | None]:
-        """Each lattice's gates."""
-        return [self._ready(each) if each else None for each in self.sweeps]
+        """The gates of each lattice that has columns."""
+        if self.table.spec.hybrid:
+            return [self.hybrid.gates]
+        return [self._ready(number) for number in range(len(self.sweeps))]

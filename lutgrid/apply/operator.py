@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+from lutgrid.apply.compensation import Compensation
 from lutgrid.apply.diagnostics import Diagnostics
 from lutgrid.apply.operand import UsedGates
 from lutgrid.apply.table_spec import TableSpec
@@ -22,6 +23,7 @@ class Operator:
     ) -> None:
         self.spec, self.factors, self._checksum = spec, tuple(factors), checksum
         self.diagnostics = Diagnostics(spec, self.factors)
+        self.compensation = Compensation(spec, spec.blockage) if spec.blockage else None
         self._templates: dict[tuple[Site, bool], DatasetTemplate] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -42,7 +44,7 @@ class Operator:
     @cached_property
     def used_gates(self) -> UsedGates:
         """The first factor, as the applier feeds it."""
-        return UsedGates.of(self.spec.geometry, self.factors[0])
+        return UsedGates.of(self.spec.columns, self.factors[0])
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
@@ -56,6 +58,10 @@ class Operator:
         if spec.geometry.lattices[0].mode == "ppi" and len(spec.target.shape) == 2:
             levels = "pcappi" if spec.pseudo else "cappi"
             attrs["product"] = "ppi" if spec.heights is None else levels
+        if spec.hybrid:
+            attrs["sweep"] = "hybrid"
+        if spec.blockage:
+            attrs |= spec.blockage.attributes() | {"beam_width": spec.geometry.beam_width}
         return attrs
 
     def template(self, site: Site, levels: bool = True) -> DatasetTemplate:

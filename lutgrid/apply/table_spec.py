@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from lutgrid.apply.blockage import Blockage
@@ -22,7 +23,8 @@ class TableSpec:
 
     A ``staged`` table has two factors: gates to each sweep's cells, then those to the levels.
     ``in_order`` tells whether the planned scan had its rays in the lattices' order. It is stored
-    beside the description, since the weights do not depend on it.
+    beside the description, since the weights do not depend on it. The columns of a ``hybrid`` table
+    are its lowest sweep's gates, for which the higher sweeps stand in where they are not measured.
     """
 
     geometry: ScanGeometry
@@ -34,6 +36,13 @@ class TableSpec:
     pseudo: bool = False
     in_order: bool = True
     blockage: Blockage | None = None
+    hybrid: bool = False
+
+    @cached_property
+    def columns(self) -> ScanGeometry:
+        """The geometry whose gates are the first factor's columns."""
+        geometry = self.geometry
+        return replace(geometry, lattices=geometry.lattices[:1]) if self.hybrid else geometry
 
     @property
     def cells(self) -> int:
@@ -50,12 +59,13 @@ class TableSpec:
     @property
     def factor_shapes(self) -> list[tuple[int, int]]:
         """The rows and columns of each factor."""
-        gates, rows = int(self.geometry.offsets[-1]), math.prod(self.shape)
+        gates, rows = int(self.columns.offsets[-1]), math.prod(self.shape)
         between = len(self.geometry.lattices) * self.cells
         return [(between, gates), (rows, between)] if self.staged else [(rows, gates)]
 
     def describe(self) -> dict[str, Any]:
-        """The spec as plain data."""
+        """The spec as plain data. What it does not use is left out, as older tables have it."""
+        added: dict[str, Any] = {"terrain": self.blockage.describe()} if self.blockage else {}
         return {
             "source": self.geometry.describe(),
             "target": {"kind": self.target.kind, **self.target.describe()},
@@ -64,6 +74,8 @@ class TableSpec:
             "options": dict(self.options),
             "staged": self.staged,
             "pseudo": self.pseudo,
+            **added,
+            **({"hybrid": True} if self.hybrid else {}),
         }
 
     @classmethod
@@ -74,5 +86,7 @@ class TableSpec:
             geometry=ScanGeometry.restore(described["source"]),
             target=_TARGETS[target.pop("kind")].restore(**target),
             heights=None if heights is None else tuple(heights),
+            blockage=Blockage.restore(described["terrain"]) if "terrain" in described else None,
+            hybrid=described.get("hybrid", False),
             **{name: described[name] for name in ("method", "options", "staged", "pseudo")},
         )

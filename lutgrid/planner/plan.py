@@ -1,9 +1,11 @@
 """From a request and a geometry to a table: in memory, into a store, or through the cache."""
 
 from dataclasses import dataclass
-from functools import partial
+from weakref import WeakSet
 
+from lutgrid.apply.table_spec import TableSpec
 from lutgrid.atomic import PathLike
+from lutgrid.errors import warn
 from lutgrid.planner.planner import Planner, Progress
 from lutgrid.planner.request import Request
 from lutgrid.scan.scan_geometry import ScanGeometry
@@ -12,6 +14,8 @@ from lutgrid.table.store import write
 from lutgrid.table.table import Table
 from lutgrid.threads import thread_count
 from lutgrid.weights.matrix import Weights
+
+_reported: WeakSet[Table] = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -29,18 +33,38 @@ class Runtime:
         thread_count(self.threads)
 
 
-def plan_into(path: PathLike, request: Request, geometry: ScanGeometry, runtime: Runtime) -> None:
-    """Plan a table into a store, without ever holding the whole of it."""
+def _stored(
+    path: PathLike, request: Request, geometry: ScanGeometry, runtime: Runtime
+) -> TableSpec:
     planner = Planner(request, geometry, thread_count(runtime.threads), runtime.progress)
     write(path, planner.spec, planner.factors())
+    return planner.spec
+
+
+def _report(spec: TableSpec) -> None:
+    for note in spec.blockage.notes if spec.blockage else ():
+        warn(note)
+
+
+def plan_into(path: PathLike, request: Request, geometry: ScanGeometry, runtime: Runtime) -> None:
+    """Plan a table into a store, without ever holding the whole of it."""
+    _report(_stored(path, request, geometry, runtime))
 
 
 def table_for(request: Request, geometry: ScanGeometry, runtime: Runtime) -> Table:
-    """The table, through the runtime's cache if it has one."""
+    """The table, through the runtime's cache if it has one. Flaws in its terrain are told once."""
+
+    def build(path: str) -> None:
+        _stored(path, request, geometry, runtime)
+
     if runtime.cache is not False:
-        build = partial(plan_into, request=request, geometry=geometry, runtime=runtime)
         cache = Cache(None if runtime.cache is True else runtime.cache)
-        return cache.table(request.key(geometry), geometry, build)
-    planner = Planner(request, geometry, thread_count(runtime.threads), runtime.progress)
-    factors = zip(planner.factors(), planner.spec.factor_shapes, strict=True)
-    return Table(planner.spec, [Weights.assemble(parts, shape[1]) for parts, shape in factors])
+        table = cache.table(request.key(geometry), geometry, build)
+    else:
+        planner = Planner(request, geometry, thread_count(runtime.threads), runtime.progress)
+        factors = zip(planner.factors(), planner.spec.factor_shapes, strict=True)
+        table = Table(planner.spec, [Weights.assemble(parts, shape[1]) for parts, shape in factors])
+    if table not in _reported:
+        _reported.add(table)
+        _report(table.spec)
+    return table

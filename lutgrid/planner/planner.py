@@ -1,7 +1,7 @@
 """Working out a table's rows in order, a patch at a time, so that memory stays bounded."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from lutgrid.geometry.grid import UNITS_HINT, Grid
 from lutgrid.geometry.section import Section
 from lutgrid.limits import check_limit
 from lutgrid.planner.basins import basin_rows
+from lutgrid.planner.blockage import Unblocker, blockage_of
 from lutgrid.planner.levels import between_sweeps
 from lutgrid.planner.mask import masked
 from lutgrid.planner.polar import ground_reach, planes_of
@@ -36,10 +37,14 @@ class Planner:
     def __init__(
         self, request: Request, geometry: ScanGeometry, threads: int, progress: Progress | None
     ) -> None:
-        self.request, self.geometry, self.threads = request, geometry, threads
+        self.request, self.threads = request, threads
+        # A hybrid's rows are planned on its lowest sweep alone.
+        self.geometry = replace(
+            geometry, lattices=geometry.lattices[: 1 if request.hybrid else None]
+        )
         self.progress, self._pseudo = progress, request.planning.pseudo
         target, ppi = request.target, geometry.lattices[0].mode == "ppi"
-        self.planes, self._reach = planes_of(geometry), ground_reach(geometry)
+        self.planes, self._reach = planes_of(self.geometry), ground_reach(self.geometry)
         if isinstance(target, Grid):
             target, self._patches = self._lay_out(target)
         else:
@@ -53,6 +58,8 @@ class Planner:
             staged=request.has_heights and ppi and not request.method.solid,
             pseudo=self._pseudo,
             in_order=geometry.in_order,
+            blockage=blockage_of(request, geometry),
+            hybrid=request.hybrid,
         )
         self._rows = self._weights = 0
 
@@ -74,6 +81,11 @@ class Planner:
 
     def factors(self) -> Iterator[Iterable[Rows]]:
         """Each factor's rows. One factor must be used up before the next is asked for."""
+        if self.spec.blockage is None or self.spec.hybrid:
+            return self._factors()
+        return map(Unblocker(self.spec), self._factors())
+
+    def _factors(self) -> Iterator[Iterable[Rows]]:
         target = self.request.target
         if isinstance(target, Basins):
             yield self._counted(basin_rows(target, self.geometry.site, self.planes[0]))

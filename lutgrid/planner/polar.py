@@ -1,6 +1,7 @@
 """One sweep as a polar plane, and the gates around a place on it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -96,6 +97,16 @@ def planes_of(geometry: ScanGeometry) -> list[Polar]:
     """Each sweep on the ground; an RHI in its own plane."""
     beam = geometry.beam if geometry.lattices[0].mode == "ppi" else None
     return [Polar.of(lattice, beam) for lattice in geometry.lattices]
+
+
+def stretched(lattices: Sequence[Lattice], beam: Beam) -> Lattice:
+    """The first lattice, with more gates if another reaches farther along the ground."""
+    first = lattices[0]
+    ends = np.array([Polar.of(lattice, beam).bounds[-1] for lattice in lattices])
+    own, farthest = beam.slant_range(np.array([ends[0], ends.max()]), first.fixed_angle)
+    length = first.ranges[-1] - first.ranges[-2]
+    more = first.ranges[-1] + length * np.arange(1, round((farthest - own) / length) + 1)
+    return replace(first, ranges=np.concatenate([first.ranges, more]))
 
 
 def ground_reach(geometry: ScanGeometry) -> float:

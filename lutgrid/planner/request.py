@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from lutgrid.apply.blockage import beam_width
 from lutgrid.errors import InputError
 from lutgrid.geometry.beam import Beam
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.target import Target
+from lutgrid.geometry.terrain import Terrain
 from lutgrid.limits import check_limit
 from lutgrid.planner.mask import masked
 from lutgrid.planner.methods import as_method
 from lutgrid.planner.methods.base import Method
-from lutgrid.planner.polar import ground_reach
+from lutgrid.planner.polar import ground_reach, stretched
 from lutgrid.scan.lattice import Lattice
 from lutgrid.scan.scan_geometry import ScanGeometry, require_scan
 from lutgrid.scan.sweep import Sweep
@@ -29,16 +31,21 @@ from lutgrid.weights.checksum import digest
 
 # A sweep this steep covers no ground.
 STEEPEST = 85.0
+USUAL_BEAM_WIDTH = 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Request:
-    """A target with its ``mask`` (polygons, or booleans) and ``crop``, and how to plan for it."""
+    """A target with its ``mask`` (polygons, or booleans) and ``crop``, and how to plan for it.
+
+    ``terrain`` gives the heights of the rasters that ``planning`` names.
+    """
 
     target: Target
     planning: PlanningOptions
     mask: Any = None
     crop: bool = False
+    terrain: Terrain | None = None
 
     def __post_init__(self) -> None:
         target, planning, heights = self.target, self.planning, self.planning.heights
@@ -50,6 +57,7 @@ class Request:
             [
                 (refusal, refusal or ""),
                 (swept, "A volume uses every sweep. Give a sweep or heights, not both."),
+                (self.hybrid and target.along_rhi, "An RHI has no hybrid. Give a sweep's number."),
                 (planning.pseudo and not self.has_heights, "A pseudo-CAPPI needs heights."),
                 (cut_down and not isinstance(target, Grid), "A mask or a crop needs a grid."),
             ]
@@ -76,9 +84,19 @@ class Request:
         return self.has_heights and not self.target.along_rhi
 
     @property
+    def hybrid(self) -> bool:
+        """Whether each place takes the lowest sweep that is measured there."""
+        return self.planning.sweep == "hybrid"
+
+    @property
+    def _number(self) -> int | None:
+        sweep = self.planning.sweep
+        return None if isinstance(sweep, str) else sweep
+
+    @property
     def fixed_site(self) -> bool:
         """Whether the table will hold for one position of the radar alone."""
-        return self.target.on_earth or isinstance(self.mask, Target)
+        return self.target.on_earth or isinstance(self.mask, Target) or bool(self.terrain)
 
     @cached_property
     def _digest(self) -> str:
@@ -87,15 +105,19 @@ class Request:
             bits = np.packbits(np.asarray(mask, bool))
             mask = [np.shape(mask), hashlib.sha256(bits.data).hexdigest()]
         # The geometry tells the sweep, and a method's options count however they were given.
-        settled = {"sweep": None, "method": self.method.name, "options": asdict(self.method)}
+        sweep = "hybrid" if self.hybrid else None
+        settled = {"sweep": sweep, "method": self.method.name, "options": asdict(self.method)}
         planning = self.planning.given() | settled
+        # Terrain counts by its content, which may change while a request lives.
+        planning = {n: each for n, each in planning.items() if n not in ("terrain", "terrain_crs")}
         return digest([__version__, self.target.describe(), planning, mask, self.crop])
 
     def key(self, geometry: ScanGeometry) -> str:
         """What the cache files the table under. Sources that differ by jitter share a key."""
         site = geometry.site
         place = f"{site.longitude:.2f} {site.latitude:.2f}" if geometry.fixed_site else ""
-        return digest([self._digest, place])[:16]
+        terrain = [self.terrain.checksum()] if self.terrain else []
+        return digest([self._digest, place, *terrain])[:16]
 
     def geometry(self, scan: Volume, field: str | None = None) -> ScanGeometry:
         """The geometry of the sweeps that the table will read; of split cuts, the field's."""
@@ -106,22 +128,26 @@ class Request:
         name = scan.field_names(field)[0] if field else scan.reflectivity
         measured = whole and self.method.name == "nearest"
         lattices, step = [], planning.gate_step
-        for cuts in self._volume_cuts(scan) if whole else [self._sweep_cuts(scan, name)]:
-            chosen = planning.sweep if len(cuts) > 1 else None
+        beam = Beam(factor=planning.earth_factor, flat=planning.flat_earth)
+        for cuts in self._volume_cuts(scan) if whole else self._sweep_cuts(scan, name):
+            chosen = self._number if len(cuts) > 1 else None
             wanted = None if chosen is None else scan.sweep(chosen)
             sweep = best_cut(cuts, name, wanted) or cuts[0]
             if sweep.range[::step].size < 2:
                 raise InputError(f"gate_step {step} leaves under two gates. Lower it.")
             lattice = Lattice.of(sweep, planning.rays, step, measured)
             lattices.append(replace(lattice, cut=cuts.index(wanted) if wanted else None))
+        if self.hybrid:
+            lattices[0] = stretched(lattices, beam)
         return ScanGeometry(
             site=scan.site,
-            beam=Beam(factor=planning.earth_factor, flat=planning.flat_earth),
+            beam=beam,
             lattices=tuple(lattices),
             fixed_site=self.fixed_site,
-            fixed_altitude=self.has_heights,
+            fixed_altitude=self.has_heights or bool(self.terrain),
             any_rays=planning.rays is not None,
             gate_step=step,
+            beam_width=(beam_width(scan) or USUAL_BEAM_WIDTH) if self.terrain else None,
         )
 
     def for_fields(
@@ -156,9 +182,10 @@ class Request:
         mask = self.mask if isinstance(self.mask, Target) else crops[0][0]
         return replace(self, target=grid.part(rows, columns), mask=mask, crop=False)
 
-    def _sweep_cuts(self, scan: Volume, name: str) -> Sequence[Sweep]:
+    def _sweep_cuts(self, scan: Volume, name: str) -> Sequence[Sequence[Sweep]]:
+        """The cuts of the one sweep, or for a hybrid those of every PPI that covers ground."""
         mode = "rhi" if self.target.along_rhi else "ppi"
-        number = self.planning.sweep
+        number = self._number
         sweep = scan.lowest(mode, name) if number is None else scan.sweep(number)
         if sweep.mode != mode:
             raise InputError(
@@ -172,7 +199,10 @@ class Request:
                 f"The sweep points at {sweep.fixed_angle:g} degrees. A vertically pointing scan "
                 "covers no ground and cannot be gridded; choose a lower sweep."
             )
-        return next(cuts for cuts in scan.cuts if sweep in cuts)
+        if self.hybrid:
+            flat = (cuts for cuts in scan.cuts if abs(cuts[0].fixed_angle) <= STEEPEST)
+            return [cuts for cuts in flat if cuts[0].mode == mode]
+        return [cuts for cuts in scan.cuts if sweep in cuts]
 
     def _volume_cuts(self, scan: Volume) -> Sequence[Sequence[Sweep]]:
         mode = scan.sweeps[0].mode

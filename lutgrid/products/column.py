@@ -13,6 +13,7 @@ from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
 from lutgrid.spec.values import TOP_THRESHOLD, ColumnProduct
 from lutgrid.table.table import Table
+from lutgrid.weights.means import least_share
 
 
 def _layers(values: Array, heights: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
@@ -60,6 +61,9 @@ def column_dataset(
     attrs, variables = provenance(found[0].matched) | timing | {"product": product}, {}
     for applier in found:
         values, own, name = applier.sweep_values(), field_attributes(applier), applier.matched.label
+        if spec.blockage and spec.method != "sprint":
+            clear = table.diagnostics.layer("clear", 0).reshape(values.shape)
+            values[clear < least_share(applier.matched.choices.min_measured)] = np.nan
         if product == "max":
             result = np.fmax.reduce(values, axis=0)
         elif own["units"] != "dBZ" or len(found) > 1:
@@ -76,6 +80,10 @@ def column_dataset(
             span = [np.nanmin(heights), np.nanmax(heights)]
             attrs["product_parameter"] = np.round(span).astype(float).tolist()
         variables[name] = result.reshape(spec.target.shape), own
+    if spec.blockage and asked.values.diagnostics:
+        shares = table.diagnostics.layer("blockage", 0).reshape(-1, *spec.target.shape)
+        own = {"long_name": "share of the lowest beam that the terrain hides", "units": "1"}
+        variables["blockage"] = np.fmax.reduce(shares, axis=0), own
     return table.template(scan.site, levels=False).dataset(time, variables, attrs, scan.paths)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from lutgrid.io.radar.read import read
 from lutgrid.scan.volume import Volume
-from lutgrid.table.store import VERSION, is_url
+from lutgrid.table.store import version_of
 from lutgrid.table.table import Table, load
+from lutgrid.urls import is_url
 
 
 def _gates(mode: str, angle: float, rays: int, ranges: Any) -> dict[str, Any]:
@@ -44,20 +45,32 @@ def _table(table: Table) -> dict[str, Any]:
     described["target"].pop("wkb", None)
     return {
         "type": "table",
-        "version": VERSION,
+        "version": version_of(table.spec),
         "checksum": table.checksum,
         "shape": list(table.shape),
         "weights": sum(factor.count for factor in table.factors),
         "site": vars(geometry.site) if geometry.fixed_site else None,
         "sweeps": [_gates(e.mode, e.fixed_angle, e.shape[0], e.ranges) for e in geometry.lattices],
         **{name: described[name] for name in ("method", "options", "target", "heights")},
+        **{name: described[name] for name in ("terrain", "hybrid") if name in described},
     }
+
+
+def _corrections(table: Table) -> list[str]:
+    lines = ["  hybrid:  each place takes its lowest usable sweep"] if table.spec.hybrid else []
+    if blockage := table.spec.blockage:
+        lines.append(
+            f"  terrain: {', '.join(blockage.terrain)}, compensated up to {blockage.limit:g}"
+        )
+        lines += [f"           {note}" for note in blockage.notes]
+    return lines
 
 
 def describe(path: str) -> tuple[str, dict[str, Any]]:
     """The text and the facts of the scan or table at a path."""
     if is_url(path) or Path(path).is_dir():
         table = load(path)
-        return f"{table!r}\n  check:   {table.checksum}", _table(table)
+        lines = [repr(table), *_corrections(table), f"  check:   {table.checksum}"]
+        return "\n".join(lines), _table(table)
     scan = read(path)
     return repr(scan), _scan(scan)

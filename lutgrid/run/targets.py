@@ -19,9 +19,11 @@ from lutgrid.io.targets.basins import read_basins
 from lutgrid.io.targets.points import read_points
 from lutgrid.io.targets.raster import is_raster, read_grid, read_mask
 from lutgrid.io.targets.registry import read_area
+from lutgrid.io.targets.terrain import Rasters
 from lutgrid.planner.request import Request
 from lutgrid.scan.scan_geometry import require_scan
 from lutgrid.scan.volume import Volume
+from lutgrid.spec.planning import PlanningOptions
 from lutgrid.spec.product import ProductSpec
 from lutgrid.spec.target import TargetOptions
 from lutgrid.table.table import Table, load
@@ -80,14 +82,11 @@ def _middle(scans: Sequence[Volume]) -> Site:
 
 def _automatic_target(spec: ProductSpec, scans: Sequence[Volume], network: bool) -> Target:
     """A grid around the scans' gates, or the section of an RHI."""
-    scan, number, heights = scans[0], spec.planning.sweep, spec.planning.heights
+    scan, sweep, heights = scans[0], spec.planning.sweep, spec.planning.heights
+    number = None if isinstance(sweep, str) else sweep
     crs: Any = spec.target.crs
     size, fields = spec.target.resolution or None, spec.values.fields
-    if (
-        not network
-        and number is None
-        and not ((heights or spec.values.is_column) and scan.cuts[1:])
-    ):
+    if not network and sweep is None and not ((heights or spec.values.is_column) and scan.cuts[1:]):
         names = scan.field_names(fields) if fields else [scan.reflectivity]
         lowest = (scan.sweeps.index(scan.lowest("ppi", name)) for name in names)
         number = max(lowest, key=scan.reach)
@@ -110,6 +109,21 @@ def mask_for(options: TargetOptions, target: Target, site: Site) -> Any:
     return _polygons(options, options.mask, None)
 
 
+def stated_terrain(options: PlanningOptions) -> Rasters | None:
+    """The terrain, if there is any. Its files are checked, but no height is read yet."""
+    return Rasters(options.terrain, options.terrain_crs) if options.terrain else None
+
+
+def _request(spec: ProductSpec, target: Target, planning: PlanningOptions, site: Site) -> Request:
+    return Request(
+        target=target,
+        planning=planning,
+        mask=mask_for(spec.target, target, site),
+        crop=spec.target.crop,
+        terrain=stated_terrain(planning),
+    )
+
+
 def request_for(
     spec: ProductSpec, target: Target | None, scans: Sequence[Volume], network: bool
 ) -> Request:
@@ -127,8 +141,7 @@ def request_for(
     elif isinstance(target, Section) and not planning.heights:
         step = min(target.resolution, 250) / 2
         planning = replace(planning, heights=tuple(np.arange(step / 2, _SECTION_TOP, step)))
-    mask = mask_for(spec.target, target, scans[0].site)
-    return Request(target=target, planning=planning, mask=mask, crop=spec.target.crop)
+    return _request(spec, target, planning, scans[0].site)
 
 
 def exact_request(spec: ProductSpec, scan: Volume) -> Request:
@@ -136,5 +149,4 @@ def exact_request(spec: ProductSpec, scan: Volume) -> Request:
     require_scan(scan)
     if (target := stated_target(spec.target)) is None:
         raise InputError("There is no target. Give a lutgrid Grid, Points, Section or Basins.")
-    mask = mask_for(spec.target, target, scan.site)
-    return Request(target=target, planning=spec.planning, mask=mask, crop=spec.target.crop)
+    return _request(spec, target, spec.planning, scan.site)

@@ -1,6 +1,5 @@
 """A table as a zarr store. docs/table-format.md describes the format."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,46 +7,39 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
 
 from lutgrid.apply.table_spec import TableSpec
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike, replacing, write_errors
 from lutgrid.errors import LutgridError, StoreError
 from lutgrid.limits import check_limit
+from lutgrid.table.local_zarr import open_group
 from lutgrid.threads import run_all, thread_count
+from lutgrid.urls import file_system, is_url, local
 from lutgrid.version import __version__
 from lutgrid.weights.checksum import Checksum, stored_arrays
 from lutgrid.weights.matrix import Rows, Weights, batched
 
 T = TypeVar("T")
 FORMAT = "lutgrid-table"
-VERSION = 1
+VERSION = 2
 CHUNK = 1 << 20
 _SEGMENT = 4 * CHUNK
-_PACKING = BloscCodec(cname="lz4", clevel=3, shuffle="shuffle")
 _TYPES = {"indptr": "int64", "indices": "int32", "data": "float32"}
-_TYPES |= {"reach": "float32", "fallback": "uint8"}
+_TYPES |= {"reach": "float32", "fallback": "uint8", "blockage": "float32", "clear": "float32"}
 
 
-def is_url(path: PathLike) -> bool:
-    """Whether a store is named by a URL."""
-    return "://" in os.fspath(path)
-
-
-def _local(path: PathLike) -> str:
-    return os.fspath(path).removeprefix("file://")
+def version_of(spec: TableSpec) -> int:
+    """The oldest format that holds a table, so that earlier releases read what they can."""
+    return VERSION if spec.blockage or spec.hybrid else 1
 
 
 def entries(path: PathLike) -> list[str]:
     """The names in a folder, local or at a URL; none if it is not there."""
-    if not is_url(_local(path)):
-        return sorted(each.name for each in Path(_local(path)).glob("*"))
-    import fsspec
-
+    if not is_url(path):
+        return sorted(each.name for each in Path(local(path)).glob("*"))
     try:
-        system, root = fsspec.url_to_fs(os.fspath(path), use_listings_cache=False)
+        system, root = file_system(path)
         names = system.ls(root, detail=False) if system.exists(root) else []
     except (ImportError, ValueError, OSError) as error:
         raise StoreError(f"Cannot reach {path}: {error}") from error
@@ -57,14 +49,14 @@ def entries(path: PathLike) -> list[str]:
 def _require_free(path: str) -> None:
     """Refuse to replace anything but a table, or what is left of one."""
     names = set(entries(path))
-    ours = "factor0" in names and names <= {"zarr.json", "factor0", "factor1"}
+    ours = "factor0" in names and names <= {"zarr.json", "factor0", "factor1", "blockage"}
     if Path(path).is_file() or (names and not ours and names != {"zarr.json"}):
         raise StoreError(f"{path} is there already and is not a table. Choose another path.")
 
 
 def write(path: PathLike, spec: TableSpec, factors: Iterable[Iterable[Rows]]) -> None:
     """Store a table whose rows may still be in the making, a batch at a time."""
-    place = _local(path)
+    place = local(path)
     _require_free(place)
     if is_url(place):
         # Nothing can be renamed here, but a store is no table until its attributes come, last.
@@ -76,6 +68,10 @@ def write(path: PathLike, spec: TableSpec, factors: Iterable[Iterable[Rows]]) ->
 
 
 def _write(place: str, spec: TableSpec, factors: Iterable[Iterable[Rows]]) -> None:
+    import zarr
+    from zarr.codecs import BloscCodec
+
+    packing = BloscCodec(cname="lz4", clevel=3, shuffle="shuffle")
     root, checksum = zarr.open_group(place, mode="w", zarr_format=3), Checksum()
     for number, parts in enumerate(factors):
         shape = list(spec.factor_shapes[number])
@@ -91,16 +87,20 @@ def _write(place: str, spec: TableSpec, factors: Iterable[Iterable[Rows]]) -> No
                         chunks=(min(CHUNK, piece.size or 1) if whole else CHUNK,),
                         dtype=_TYPES[name],
                         # Weights hardly compress, and load faster as they are.
-                        compressors=None if name == "data" else _PACKING,
+                        compressors=None if name == "data" else packing,
                     )
                 if piece.size:
                     arrays[name].append(piece)
                 checksum.add(number, name, piece)
+    if spec.blockage:
+        shares = spec.blockage.shares
+        chunks = (min(CHUNK, shares.size),)
+        root.create_array("blockage", data=shares, chunks=chunks, compressors=packing)
     described = spec.describe()
     root.attrs.put(
         {
             "format": FORMAT,
-            "version": VERSION,
+            "version": version_of(spec),
             "written_by": f"lutgrid {__version__}",
             "checksum": checksum.total(described),
             "layout": described,
@@ -123,14 +123,14 @@ def _damage(path: PathLike) -> Iterator[None]:
 def _open(path: PathLike) -> tuple[Any, dict[str, Any]]:
     if "zarr.json" not in entries(path):
         raise StoreError(f"There is no table at {path}. Make one with `lutgrid plan`.")
-    root = zarr.open_group(_local(path), mode="r", zarr_format=3)
+    root = open_group(local(path))
     attrs: dict[str, Any] = dict(root.attrs)
     if attrs.get("format") != FORMAT:
         raise StoreError(f"{path} is not a finished lutgrid table. Make one with `lutgrid plan`.")
-    if attrs["version"] != VERSION:
+    if attrs["version"] not in range(1, VERSION + 1):
         raise StoreError(
             f"The table {path} has format version {attrs['version']}, and this lutgrid reads "
-            f"version {VERSION}. Upgrade lutgrid, or plan the table again."
+            f"up to version {VERSION}. Upgrade lutgrid, or plan the table again."
         )
     return root, attrs
 
@@ -173,6 +173,18 @@ def _segments(group: Any, number: int, shape: tuple[int, int], sums: Checksum) -
         raise ValueError("it has weights that belong to no row")
 
 
+def _with_shares(spec: TableSpec, root: Any, layout: dict[str, Any]) -> TableSpec:
+    if spec.blockage is None:
+        return spec
+    array = root["blockage"]
+    if array.dtype != "float32" or array.shape != (spec.geometry.offsets[-1],):
+        raise ValueError("blockage has the wrong type or length")
+    blockage = replace(spec.blockage, shares=array[:])
+    if blockage.describe() != layout["terrain"]:
+        raise ValueError("the checksum of its blockage does not match")
+    return replace(spec, blockage=blockage)
+
+
 def _read(
     path: PathLike, take: Callable[[Iterator[Rows], int], T]
 ) -> tuple[TableSpec, list[T], str]:
@@ -186,6 +198,7 @@ def _read(
         ]
         if checksum.total(attrs["layout"]) != attrs["checksum"]:
             raise ValueError("its checksum does not match")
+        spec = _with_shares(spec, root, attrs["layout"])
     return replace(spec, in_order=attrs.get("rays_in_order", True)), factors, attrs["checksum"]
 
 

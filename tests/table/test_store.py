@@ -85,7 +85,7 @@ CHUNK = Path("t.zarr/factor0/indices/c/0")
             lambda: edit_root(lambda a: a["layout"]["source"]["site"].update(altitude=9.0)),
             "checksum",
         ),
-        (lambda: edit_root(lambda a: a.update(version=2)), "version 2.*Upgrade"),
+        (lambda: edit_root(lambda a: a.update(version=3)), "version 3.*Upgrade"),
         (lambda: shutil.rmtree("t.zarr"), "no table"),
     ],
 )

@@ -34,16 +34,23 @@ def _odim_grid(path: PathLike) -> Grid | None:
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[Any]:
+def opened(path: PathLike) -> Iterator[Any]:
+    """A raster, or the first layer of a file that has several."""
     import rasterio
 
     with quiet():
         with rasterio.open(Path(path)) as file:
             layer = file.subdatasets[0] if not file.count and file.subdatasets else Path(path)
         with rasterio.open(layer) as file:
-            if file.crs is None:
-                raise ValueError("it has no CRS")
             yield file
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[Any]:
+    with opened(path) as file:
+        if file.crs is None:
+            raise ValueError("it has no CRS")
+        yield file
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from lutgrid.errors import require_flag, require_positive
 from lutgrid.geometry.cells import Cells
 from lutgrid.planner.methods.base import Method, SweepRows
 from lutgrid.planner.polar import Polar
+from lutgrid.planner.rows import rounded
 from lutgrid.weights.matrix import Rows
 
 # Gates this close to the box's edge weigh next to nothing, and are left out.
@@ -78,4 +79,5 @@ class Window(Method):
         offset = (radii.take(index) - np.repeat(radius, rays * gates)).astype(np.float32)
         offset /= np.repeat(along.astype(np.float32), rays * gates)
         index += np.repeat((ray % polar.count * radii.size).astype(np.int32), counts)
-        return Rows(rays * gates, index, _cressman(offset) * np.repeat(ray_weights, counts))
+        weights = _cressman(offset) * np.repeat(ray_weights, counts)
+        return rounded(Rows(rays * gates, index, weights))
