@@ -4,9 +4,9 @@ import numpy as np
 
 from lutgrid.arrays import Array, edges
 from lutgrid.corrections.bands import Band, band_of
-from lutgrid.corrections.companions import beside, holder_of, moved, name_of
+from lutgrid.corrections.companions import beside, gate_length_of, holder_of, moved, name_of
 from lutgrid.corrections.gates import Gates
-from lutgrid.corrections.phase import Shift, shift_in_rain
+from lutgrid.corrections.phase import Shift, in_rain, shift_of
 from lutgrid.corrections.removal import is_reflectivity, reflectivity_of
 from lutgrid.errors import InputError, warn
 from lutgrid.scan.volume import Volume
@@ -16,6 +16,8 @@ from lutgrid.spec.gates import GateOptions
 MOST_LOSS, MOST_DBZ = 10.0, 59.0
 # The least share of the usual a that a ray is left with, however strong its echo.
 _LEAST_SHARE = 0.14
+# Phase may tell of this many times the usual a, as behind a wet radome or in a blocked beam.
+_MOST_SHARE = 10.0
 _NEPERS = float(np.log(10) / 10)
 
 
@@ -23,10 +25,11 @@ def _powers(dbz: Array, b: float) -> Array:
     """Z^b. Gates that are not measured add nothing, and hail no more than the heaviest rain."""
     powers: Array = np.fmin(np.fmax(dbz, np.float32(-100)), np.float32(MOST_DBZ))
     powers *= np.float32(b * _NEPERS)
-    return np.exp(powers, out=powers)  # type: ignore[no-any-return]
+    np.exp(powers, out=powers)
+    return powers
 
 
-def loss_by_reflectivity(dbz: Array, ranges: Array, band: Band) -> Array:
+def _loss_by_reflectivity(dbz: Array, ranges: Array, band: Band) -> Array:
     """The two-way loss in dB to each gate's centre, by Hitschfeld and Bordan's solution.
 
     That is -10/b log10(1 - a I), where I is 0.2 b ln(10) times the integral of the measured Z^b.
@@ -49,22 +52,33 @@ def loss_by_reflectivity(dbz: Array, ranges: Array, band: Band) -> Array:
     return loss
 
 
-def loss_by_phase(dbz: Array, shift: Shift, band: Band) -> Array:
-    """The two-way loss in dB: alpha times the shift, shared out by Z^b between its known values."""
-    rays = len(dbz)
-    # Each ray's path, measured in Z^b, runs from 0 to under 1.
-    path = np.cumsum(_powers(dbz, band.b), axis=1)
-    path /= path[:, -1:] * np.float32(1.01)
-    places = path + np.arange(rays, dtype=float)[:, None]
-    last = np.flatnonzero(np.diff(shift.ray, append=rays))
-    final = np.zeros(rays)
-    final[shift.ray[last]] = shift.degrees[last]
-    known = np.concatenate(
-        [np.arange(rays), places[shift.ray, shift.gate], np.arange(rays) + 0.995]
-    )
-    order = np.argsort(known, kind="stable")
-    losses = np.concatenate([np.zeros(rays), shift.degrees, final]) * band.alpha
-    return np.interp(places, known[order], losses[order]).astype(np.float32)
+def _credible(loss: Array, ray: Array, usual: Array, b: float) -> Array:
+    """The losses, slowed where they grow far faster than the ``usual`` loss of such echo.
+
+    Second-trip echo has a steady phase of its own, which would pass for a sudden loss.
+    """
+    taken, allowed = -np.expm1(-b * _NEPERS * loss), _MOST_SHARE * b * _NEPERS * usual
+    # Each ray is put below the one before, so that one running minimum serves them all.
+    drop = ray * (allowed.max() + 2)
+    held = np.minimum(np.minimum.accumulate(taken - allowed - drop) + drop, 0)
+    with np.errstate(divide="ignore"):
+        most = np.log1p(-np.minimum(held + allowed, 1)) / (-b * _NEPERS)
+    return np.asarray(np.clip(most, 0, loss))
+
+
+def _loss_of(shift: Shift, expected: Array, band: Band) -> Array:
+    """Alpha times the shift, which rises between its known values as the expected one does."""
+    usual = expected[shift.ray, shift.gate].astype(float) * band.alpha
+    rays, loss = np.arange(len(expected)), shift.degrees * band.alpha
+    loss = _credible(loss, shift.ray, usual, band.b)
+    last, final = np.flatnonzero(np.diff(shift.ray, append=rays.size)), np.zeros(rays.size)
+    final[shift.ray[last]] = loss[last]
+    # Ray n runs from n to under n + 1, so that one interpolation serves them all.
+    places = expected / (expected[:, -1:].astype(float) * 1.01)
+    places += rays[:, None]
+    known = np.concatenate([rays, places[shift.ray, shift.gate], rays + 0.995])
+    order, losses = np.argsort(known, kind="stable"), np.concatenate([0 * final, loss, final])
+    return np.asarray(np.interp(places, known[order], losses[order]), np.float32)
 
 
 def _phase_name(scan: Volume) -> str:
@@ -77,7 +91,7 @@ def _phase_name(scan: Volume) -> str:
     return name
 
 
-def _shift(gates: Gates, dbz: Array) -> Shift | None:
+def _loss_by_phase(gates: Gates, dbz: Array, band: Band) -> Array | float:
     scan, sweep, name = gates.scan, gates.sweep, _phase_name(gates.scan)
     holder = holder_of(scan, sweep, name)
     if holder is None:
@@ -85,16 +99,18 @@ def _shift(gates: Gates, dbz: Array) -> Shift | None:
             f"{scan.radar} has no {name} at {sweep.fixed_angle:.1f} degrees, so that sweep stays "
             "attenuated. --attenuation reflectivity needs no phase."
         )
-        return None
+        return 0.0
     field = holder.fields[name]
     phase, period = moved(field.values, holder, sweep), np.ptp(field.interval or (0, 0))
     if field.units.lower().startswith("rad"):
         phase, period = np.degrees(phase), np.degrees(period)
+    rainy = in_rain(phase, dbz, beside(scan, sweep, name_of(scan, "correlation")))
     if gates.replaced is not None:
-        phase[gates.replaced] = np.nan
-    rhohv = beside(scan, sweep, name_of(scan, "correlation"))
-    gate_length = float(np.median(np.diff(sweep.range)))
-    return shift_in_rain(phase, float(period) or 360.0, dbz, rhohv, gate_length)
+        rainy &= ~gates.replaced
+    length, expected = gate_length_of(sweep), np.cumsum(_powers(dbz, band.b), axis=1)
+    expected *= np.float32(2 * band.a * length / 1000 / band.alpha)
+    shift = shift_of(phase, float(period) or 360.0, rainy, expected, length)
+    return 0.0 if shift is None else _loss_of(shift, expected, band)
 
 
 def correct(gates: Gates, options: GateOptions) -> Gates:
@@ -108,10 +124,9 @@ def correct(gates: Gates, options: GateOptions) -> Gates:
         return gates
     band, dbz = band_of(gates.scan, options.band), gates.values()
     if options.attenuation == "phidp":
-        if shift := _shift(gates, dbz):
-            dbz += loss_by_phase(dbz, shift, band)
-    elif band.a:
-        dbz += loss_by_reflectivity(dbz, gates.sweep.range, band)
+        dbz += _loss_by_phase(gates, dbz, band)
+    elif band.by_reflectivity:
+        dbz += _loss_by_reflectivity(dbz, gates.sweep.range, band)
     return gates.holding(dbz)
 
 

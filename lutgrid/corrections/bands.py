@@ -19,10 +19,12 @@ class Band:
     alpha: float
     a: float
     b: float
+    by_reflectivity: bool = True
 
 
 BANDS = {
-    "S": Band((8, 15), 0.02, 0.0, 0.7),
+    # S band loses too little to correct by reflectivity. C band's a serves as an upper bound.
+    "S": Band((8, 15), 0.02, 1.67e-4, 0.7, by_reflectivity=False),
     "C": Band((4, 8), 0.08, 1.67e-4, 0.7),
     "X": Band((2.5, 4), 0.28, 1.37e-4, 0.78),
 }

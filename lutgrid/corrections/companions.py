@@ -53,3 +53,8 @@ def beside(scan: Volume, sweep: Sweep, name: str | None) -> Array | None:
     """A field's values on a sweep's gates, or None if no cut at its angle has the field."""
     holder = holder_of(scan, sweep, name)
     return moved(holder.fields[name].values, holder, sweep) if holder and name else None
+
+
+def gate_length_of(sweep: Sweep) -> float:
+    """The usual metres from gate to gate."""
+    return float(np.median(np.diff(sweep.range)))

@@ -16,6 +16,8 @@ _LEAST_DBZ, _LEAST_RHOHV = 10.0, 0.9
 _RUN, _FEWEST, _SPREAD = 1000.0, 3, 12.0
 # The runs of a median. A ray with fewer has no phase to trust.
 _MEDIAN = 5
+# The offset comes from each ray's first run, and from all that expect fewer degrees than this.
+_EARLY = 3.0
 # If the phase falls this many degrees along the mean ray, the radar counts it the other way.
 _FALLS = -5.0
 
@@ -69,13 +71,19 @@ def _never_falling(values: Array, ray: Array) -> Array:
     return np.asarray(isotonic_regression(values + lift).x - lift)
 
 
-def shift_in_rain(
-    phase: Array, period: float, dbz: Array, rhohv: Array | None, gate_length: float
+def in_rain(phase: Array, dbz: Array, rhohv: Array | None) -> Array:
+    """The gates whose phase may be rain's."""
+    rainy: Array = (dbz >= _LEAST_DBZ) & np.isfinite(phase)
+    return rainy if rhohv is None else rainy & ~((rhohv > 0) & (rhohv < _LEAST_RHOHV))
+
+
+def shift_of(
+    phase: Array, period: float, rainy: Array, expected: Array, gate_length: float
 ) -> Shift | None:
-    """The shift, from a ``phase`` in degrees that folds every ``period``; None without rain."""
-    rainy = (dbz >= _LEAST_DBZ) & np.isfinite(phase)
-    if rhohv is not None:
-        rainy &= ~((rhohv > 0) & (rhohv < _LEAST_RHOHV))
+    """The shift, from a ``phase`` in degrees that folds every ``period``; None without rain.
+
+    ``expected`` is a rough guess of the shift. Where that is small, the phase shows its offset.
+    """
     length = max(_FEWEST, round(_RUN / gate_length))
     runs, phases = _steady_runs(phase, rainy, length, period)
     ray, run = np.divmod(runs, max(1, phase.shape[1] // length))
@@ -86,10 +94,13 @@ def shift_in_rain(
     starts = np.flatnonzero(np.diff(ray, prepend=-1))
     counts = np.diff(starts, append=ray.size)
     first, last = np.repeat(starts, counts), np.repeat(starts + counts - 1, counts)
-    offset = _circular_median(phases[starts], period)
-    unfolded = np.cumsum(wrap(np.diff(phases, prepend=0), period))
-    unfolded += wrap(phases - offset, period)[first] - unfolded[first]
-    smooth = _medians(unfolded, first, last)
+    gate = run * length + length // 2
+    guess = expected[ray, gate]
+    early = guess < _EARLY
+    early[starts] = True
+    offset = _circular_median((phases - np.minimum(guess, _EARLY))[early], period)
+    smooth = _medians(np.cumsum(wrap(np.diff(phases, prepend=0), period)), first, last)
+    smooth += (wrap(smooth - offset, period) - smooth)[first]
     if np.mean(smooth[starts + counts - 1] - smooth[starts]) < _FALLS:
         smooth = -smooth
-    return Shift(ray, run * length + length // 2, np.maximum(_never_falling(smooth, ray), 0))
+    return Shift(ray, gate, np.maximum(_never_falling(smooth, ray), 0))

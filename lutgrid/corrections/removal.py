@@ -43,7 +43,7 @@ def _medians(sheet: Sheet, dbz: Array, false: Array, places: Array) -> Array:
     wet = np.flatnonzero((count >= _FEWEST) & (dry <= count // 2))
     if wet.size:
         window = places[wet, None] + sheet.offsets(_WINDOW, _WINDOW)
-        around = np.where(sound, dbz, np.inf).take(window)
+        around = np.where(sound.take(window), dbz.take(window), np.float32(np.inf))
         around.sort(axis=1)
         medians[wet] = around[np.arange(wet.size), count[wet] // 2]
     return medians

@@ -10,7 +10,7 @@ from lutgrid.scan.rays import useful_rays
 from lutgrid.scan.sweep import Sweep
 
 # The rays and gates of margin, which is as far as any gate's fate depends on others.
-MARGIN = 5
+MARGIN = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,9 @@ class Sheet:
     def laid(self, values: Array, blank: float = np.nan) -> Array:
         """Values of shape (rays, gates), flat on the sheet."""
         sheet = np.empty((self.rows.size, self.width), values.dtype)
-        sheet[:, MARGIN:-MARGIN] = values[self.rows]
+        # A few rays at a time need no second array of the sweep's size.
+        for first in range(0, self.rows.size, 32):
+            sheet[first : first + 32, MARGIN:-MARGIN] = values[self.rows[first : first + 32]]
         sheet[:, :MARGIN] = sheet[:, -MARGIN:] = sheet[self.rows < 0] = blank
         return sheet.ravel()
 
