@@ -1,19 +1,22 @@
 """Polar ODIM_H5, read with h5py. A field's array is read when it is first used."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 from h5py import Group, h5g
 
-from lutgrid.arrays import Array, wrap
-from lutgrid.errors import ReadError
+from lutgrid.arrays import Array
+from lutgrid.errors import ReadError, warn
 from lutgrid.geometry.site import Site
 from lutgrid.io.hdf5 import Attributes
-from lutgrid.io.radar.detect import damaged
+from lutgrid.io.radar.assembly import beam_facts
+from lutgrid.io.radar.detect import lazily
+from lutgrid.io.radar.odim_rays import azimuths, middles, moment, ray_times
+from lutgrid.limits import check_limit
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.sweep import Sweep, check_size
@@ -34,51 +37,14 @@ def _flagged(how: Attributes) -> bool:
     return str(how.get("malfunc", "")).lower() in ("true", "yes", "y", "1")
 
 
-def _moment(date: Any, time: Any) -> np.datetime64:
-    return np.datetime64(datetime.strptime(f"{date}{time!s:0>6}", "%Y%m%d%H%M%S"), "ms")
-
-
-def _per_ray(how: Attributes, name: str, rays: int) -> Array | None:
-    values = how.get(name)
-    if not isinstance(values, np.ndarray) or values.size != rays or values.dtype.kind not in "fiu":
-        return None
-    return values.astype(float).ravel()
-
-
-def _middles(how: Attributes, axis: str, rays: int) -> Array | None:
-    """The middle of each ray's own start and stop angles, if the file has any that differ."""
-    start, stop = _per_ray(how, f"start{axis}A", rays), _per_ray(how, f"stop{axis}A", rays)
-    if start is None or not np.ptp(np.nan_to_num(start)):
-        return None
-    if stop is None:
-        return start + abs(float(np.nanmedian(wrap(np.diff(start))))) / 2
-    return start + wrap(stop - start) / 2
-
-
-def _azimuths(where: Attributes, how: Attributes, rays: int) -> Array:
-    measured = _middles(how, "az", rays)
-    if measured is not None:
-        return measured % 360
-    first, arc = float(how.get("astart", 0)), 360.0
-    if where.get("startaz") is not None and where.get("stopaz") is not None:
-        sector = (where["stopaz"] - where["startaz"]) % 360
-        # Some full sweeps note here where the antenna began and ended.
-        if 2 < sector < 358:
-            first, arc = where["startaz"], sector
-    return (first + (np.arange(rays) + 0.5) * arc / rays) % 360
-
-
-def _times(what: Attributes, where: Attributes, how: Attributes, rays: int) -> Array | None:
-    seconds = _per_ray(how, "startazT", rays)
-    if seconds is not None and (seconds > 1e8).all():
-        return (seconds * 1000).astype("datetime64[ms]")
-    try:
-        start = _moment(what["startdate"], what["starttime"])
-        end = _moment(what["enddate"], what["endtime"])
-    except ValueError:
-        return None
-    turn = (np.arange(rays) - int(where.get("a1gate", 0))) % rays / rays
-    return np.asarray(start + (end - start) * turn)
+def _spans_one(field: Field, data: Any) -> bool:
+    """Whether a velocity's codes run from -1 to 1, or a width's from 0 to 1."""
+    bottom = {"velocity": -1, "width": 0}.get(field.quantity)
+    if bottom is None or abs(field.coding.offset - bottom) > 0.02 or field.coding.gain > 0.01:
+        return False
+    dtype = data["data"].dtype
+    top = field.coding.offset + field.coding.gain * 256**dtype.itemsize
+    return bool(dtype.kind == "u" and abs(top - 1) < 0.03)
 
 
 @dataclass(frozen=True)
@@ -86,19 +52,20 @@ class _Reader:
     path: str
     blank: str
     rstart_unit: float
+    notes: list[str]
 
-    def _stored(self, group: Any, shape: tuple[int, int]) -> Stored:
+    def _stored(self, group: Any, shape: tuple[int, int], caution: str = "") -> Stored:
         def load() -> Array:
-            try:
-                array = group["data"]
-                if array.shape != shape:
-                    raise ValueError(f"{array.name} has shape {array.shape}, not {shape}")
-                values: Array = array[()]
-            except (OSError, KeyError, ValueError) as error:
-                raise damaged(self.path, error) from error
+            array = group["data"]
+            if array.shape != shape or array.dtype.kind not in "biuf":
+                raise ValueError(f"{array.name} is {array.shape} of {array.dtype}, not {shape}")
+            check_limit("bytes", array.dtype.itemsize * math.prod(array.chunks or ()), "A chunk")
+            if caution:
+                warn(f"{self.path}: {caution}")
+            values: Array = array[()]
             return values.view(np.uint8) if values.dtype == bool else values
 
-        return Stored(load)
+        return lazily(self.path, load)
 
     def _field(self, name: str, stored: Stored, what: Attributes, nyquist: Any) -> Field:
         gain, offset = float(what.get("gain", 1)), float(what.get("offset", 0))
@@ -114,6 +81,21 @@ class _Reader:
         return Field.named(
             name, stored, coding=coding, nyquist=nyquist, blanks=blanks, blank=self.blank
         )
+
+    def _in_shares(self, name: str, field: Field, data: Any, shape: tuple[int, int]) -> Field:
+        """A velocity or a width whose scale is a share of the Nyquist velocity."""
+        coding, nyquist = field.coding, field.fold[1] if field.fold else 0.0
+        note = f"{name} is stored as a share of the Nyquist velocity, "
+        if nyquist > 1.1:
+            note += "and was multiplied by how/NI."
+            coding = replace(coding, gain=coding.gain * nyquist, offset=coding.offset * nyquist)
+            field = replace(field, coding=coding)
+        else:
+            note += "and is left so: it is not in m/s."
+            fold = (-1.0, 1.0) if field.kind == "folded" else None
+            field = replace(field, quantity="other", units="1", fold=fold)
+        self.notes.append(note)
+        return replace(field, stored=self._stored(data, shape, note))
 
     def _qualities(self, parent: Any, shape: tuple[int, int]) -> Iterator[tuple[str, Field]]:
         for group in _numbered(parent, "quality"):
@@ -136,14 +118,22 @@ class _Reader:
                 yield quantity, field
 
     def _fields(
-        self, group: Any, what: Attributes, how: Attributes, shape: tuple[int, int]
+        self, group: Any, what: Attributes, how: Attributes, shape: tuple[int, int], angle: Any
     ) -> dict[str, Field]:
         fields, qualities = {}, list(self._qualities(group, shape))
         for data in _numbered(group, "data"):
             own = Attributes(data, "what", what)
             name = str(own["quantity"])
-            nyquist = Attributes(data, "how", how).get("NI") if "V" in name else None
+            own_how = Attributes(data, "how", how)
+            if _flagged(own_how):
+                self.notes.append(
+                    f"{name} at {angle} degrees is flagged as malfunctioning; left out."
+                )
+                continue
+            nyquist = own_how.get("NI") if "V" in name else None
             fields[name] = self._field(name, self._stored(data, shape), own, nyquist)
+            if _spans_one(fields[name], data):
+                fields[name] = self._in_shares(name, fields[name], data, shape)
             if fields[name].quantity == "quality":
                 # The worst quality is a value, whatever code the file gives to no echo.
                 coding = replace(fields[name].coding, no_echo=())
@@ -151,6 +141,8 @@ class _Reader:
             for label, field in self._qualities(data, shape):
                 taken = any(label == other for other, _ in qualities)
                 qualities.append((f"{label}.{name}" if taken else label, field))
+        if not fields:
+            return {}
         return fields | {label: field for label, field in qualities if label not in fields}
 
     def sweep(self, group: Any, where: Attributes, how: Attributes) -> Sweep:
@@ -161,19 +153,30 @@ class _Reader:
         length, start = float(where["rscale"]), float(where.get("rstart", 0))
         # A first gate farther out than the ray is long was given in metres, whatever the version.
         start *= self.rstart_unit if abs(start) * self.rstart_unit < length * gates else 1
-        rhi = _middles(how, "el", rays) if where.get("az_angle") is not None else None
+        rhi = middles(how, "el", rays) if where.get("az_angle") is not None else None
         if rhi is None:
-            azimuth, elevation = _azimuths(where, how, rays), np.array(float(where["elangle"]))
+            azimuth, elevation = azimuths(where, how, rays), np.array(float(where["elangle"]))
         else:
             azimuth, elevation = np.array(float(where["az_angle"])), rhi
         return Sweep(
             azimuth=azimuth,
             elevation=elevation,
             range=start + (np.arange(gates) + 0.5) * length,
-            fields=self._fields(group, what, how, (rays, gates)),
+            fields=self._fields(group, what, how, (rays, gates), where.get("elangle")),
             mode="ppi" if rhi is None else "rhi",
-            time=_times(what, where, how, rays),
+            time=ray_times(what, where, how, rays),
         )
+
+
+def _beam(how: Attributes) -> dict[str, float]:
+    """The beam's width and the wavelength, which some files give in metres or as a frequency."""
+    width = how.get("beamwV") or how.get("beamwidth") or how.get("beamwH")
+    length, frequency = how.get("wavelength"), how.get("frequency")
+    if isinstance(length, float) and length < 0.3:
+        length *= 100
+    elif not length and isinstance(frequency, int | float) and frequency > 0:
+        length = 29_979_245_800 / frequency
+    return beam_facts(width, length)
 
 
 def _radar_name(source: str) -> str:
@@ -193,14 +196,17 @@ def read_odim(file: Any, path: str, blank: str) -> Volume:
     stated = f"{Attributes(file, '.').get('Conventions', '')} {what.get('version', '')}"
     version = re.search(r"(\d+)[._](\d+)", stated.replace("H5", ""))
     in_metres = version is not None and (int(version[1]), int(version[2])) >= (2, 4)
-    reader, sweeps, notes = _Reader(path, blank, 1.0 if in_metres else 1000.0), [], []
+    reader, sweeps = _Reader(path, blank, 1.0 if in_metres else 1000.0, []), []
+    notes, beam = reader.notes, _beam(how)
     for group in _numbered(file, "dataset"):
         own_where, own_how = Attributes(group, "where", where), Attributes(group, "how", how)
         if _flagged(how) or _flagged(own_how):
             angle = own_where.get("elangle")
             notes.append(f"The sweep at {angle} degrees is flagged as malfunctioning; left out.")
         elif _numbered(group, "data"):
-            sweeps.append(reader.sweep(group, own_where, own_how))
+            sweep = reader.sweep(group, own_where, own_how)
+            sweeps += [sweep] if sweep.fields else []
+            beam = beam if len(beam) == 2 else _beam(own_how) | beam
     if notes and not sweeps:
         raise ReadError(
             f"{path} is flagged as malfunctioning (how/malfunc), so its data must not be used. "
@@ -210,9 +216,9 @@ def read_odim(file: Any, path: str, blank: str) -> Volume:
         raise ValueError("it has no sweep")
     return Volume(
         site=Site(where["lon"], where["lat"], where["height"]),
-        time=_moment(what["date"], what["time"]),
+        time=moment(what["date"], what["time"]),
         sweeps=sweeps,
         radar=_radar_name(str(what.get("source", ""))),
-        metadata=how.own() | {"odim_source": what.get("source", "")},
+        metadata=how.own() | beam | {"odim_source": what.get("source", "")},
         notes=tuple(notes),
     )
