@@ -169,10 +169,10 @@ class ScanGeometry:
 
 
 def _at_angle(lattice: Lattice, scan: Volume) -> list[Sweep]:
-    near = [
-        (degrees_apart(cut.fixed_angle, lattice.fixed_angle), number)
-        for number, cuts in enumerate(scan.cuts)
-        for cut in cuts
-        if cut.mode == lattice.mode and same_angle(cut.mode, cut.fixed_angle, lattice.fixed_angle)
-    ]
-    return scan.cuts[min(near)[1]] if near else []
+    def apart(cuts: list[Sweep]) -> float:
+        return min(degrees_apart(cut.rough_angle, lattice.fixed_angle) for cut in cuts)
+
+    for cuts in sorted((each for each in scan.cuts if each[0].mode == lattice.mode), key=apart):
+        if any(same_angle(cut.mode, cut.fixed_angle, lattice.fixed_angle) for cut in cuts):
+            return cuts
+    return []

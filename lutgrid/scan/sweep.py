@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -44,6 +45,8 @@ class Sweep:
     transition: Array | None = None
     ray_gates: Array | None = None
     first_ray: int | None = None
+    # The elevation announced for a sweep that is not unpacked until it is used.
+    planned_angle: ClassVar[float | None] = None
 
     def __post_init__(self) -> None:
         require_choice("sweep mode", self.mode, ("ppi", "rhi"))
@@ -93,6 +96,11 @@ class Sweep:
         middle = held[held.size // 2]
         angle = middle + np.median(wrap(held - middle))
         return round(float(wrap(angle) if self.mode == "ppi" else angle % 360), 4)
+
+    @property
+    def rough_angle(self) -> float:
+        """The fixed angle, or the announced one where that saves unpacking the sweep."""
+        return self.fixed_angle if self.planned_angle is None else self.planned_angle
 
     @cached_property
     def times(self) -> tuple[np.datetime64, ...]:

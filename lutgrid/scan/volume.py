@@ -1,22 +1,26 @@
 """A volume: the sweeps that one radar made at one nominal time."""
 
 from collections.abc import Mapping, Sequence
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lutgrid.arrays import in_seconds, wrap
+from lutgrid.arrays import edges, in_seconds, wrap
 from lutgrid.errors import InputError, unknown
 from lutgrid.geometry.site import Site
 from lutgrid.scan.kinds import best_reflectivity
 from lutgrid.scan.radar_names import position_name
 from lutgrid.scan.sweep import Sweep
+from lutgrid.threads import run_all, thread_count
 
 # Degrees within which two sweeps are at the same angle.
 SAME_ANGLE = 0.1001
 SAME_AZIMUTH = 0.3
+# The longest that one volume lasts.
+LONGEST = np.timedelta64(15, "m")
 
 
 def degrees_apart(first: float, second: float) -> float:
@@ -30,22 +34,23 @@ def same_angle(mode: str, first: float, second: float) -> bool:
 
 
 def _by_angle(sweeps: Sequence[Sweep]) -> list[list[Sweep]]:
+    # Sweeps that are all still packed are in time order at each angle, and need not be unpacked.
+    packed = all(sweep.planned_angle is not None for sweep in sweeps)
+    angles = {sweep: sweep.rough_angle if packed else sweep.fixed_angle for sweep in sweeps}
     groups: list[list[Sweep]] = []
-    for sweep in sorted(sweeps, key=lambda sweep: (sweep.mode, sweep.fixed_angle)):
+    for sweep in sorted(sweeps, key=lambda sweep: (sweep.mode, angles[sweep])):
         first = groups[-1][0] if groups else None
         if (
             first
             and first.mode == sweep.mode
-            and same_angle(sweep.mode, first.fixed_angle, sweep.fixed_angle)
+            and same_angle(sweep.mode, angles[first], angles[sweep])
         ):
             groups[-1].append(sweep)
         else:
             groups.append([sweep])
-    never = np.datetime64("9999-01-01", "ms")
+    never, places = np.datetime64("9999-01-01", "ms"), {cut: n for n, cut in enumerate(sweeps)}
     return [
-        sorted(
-            group, key=lambda cut: (never if cut.start is None else cut.start, sweeps.index(cut))
-        )
+        sorted(group, key=lambda c: (never if packed or c.start is None else c.start, places[c]))
         for group in groups
     ]
 
@@ -99,22 +104,27 @@ class Volume:
     @cached_property
     def reflectivity(self) -> str:
         """The name of the best reflectivity, or an empty one if there is none."""
+        lowest = self.sweeps[0]
+        # A format with packed sweeps has one reflectivity, so the others need not be unpacked.
+        if lowest.planned_angle is not None and "DBZH" in lowest.fields:
+            return "DBZH"
         return best_reflectivity(self.quantities) or ""
 
     def field_names(self, wanted: str | Sequence[str] | None) -> list[str]:
         """The wanted fields, checked; with none, the best reflectivity or else the only field."""
         if wanted is None or not len(wanted):
+            if self.reflectivity:
+                return [self.reflectivity]
             moments = [name for name, what in self.quantities.items() if what != "quality"]
-            best = self.reflectivity or (moments[0] if len(moments) == 1 else None)
-            if best is None:
+            if len(moments) != 1:
                 raise InputError(
                     f"The scan has no reflectivity. Name one of its fields with --field "
                     f"(fields= in Python): {', '.join(self.fields)}."
                 )
-            return [best]
+            return moments
         names = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(wanted))
         for name in names:
-            if name not in self.quantities:
+            if not any(name in sweep.fields for sweep in self.sweeps):
                 raise unknown("field", name, self.fields)
         return names
 
@@ -127,17 +137,28 @@ class Volume:
 
     def lowest(self, mode: str, name: str) -> Sweep:
         """The first sweep of a mode, if any, and of those the first with a field, if any."""
-        return min(self.sweeps, key=lambda each: (each.mode != mode, name not in each.fields))
+        sweeps = [each for each in self.sweeps if each.mode == mode] or self.sweeps
+        return next((each for each in sweeps if name in each.fields), sweeps[0])
 
     def reach(self, sweep: int | None = None) -> float:
         """The ground distance in metres to the farthest gate, of one sweep or of any."""
-        return max(each.reach() for each in (self.sweeps if sweep is None else [self.sweep(sweep)]))
+        farthest = 0.0
+        for each in self.sweeps if sweep is None else [self.sweep(sweep)]:
+            # A sweep whose rays are shorter than that need not have its angles unpacked.
+            if edges(each.range)[-1] > farthest:
+                farthest = max(farthest, each.reach())
+        return max(farthest, 1.0)
 
     def load(self) -> "Volume":
         """Read every field now, instead of when it is first used."""
-        for sweep in self.sweeps:
+        context = copy_context()
+
+        def unpack(sweep: Sweep) -> None:
             for each in sweep.fields.values():
                 each.stored.get()
+
+        # In the caller's context, so that warnings go where its own do.
+        run_all(lambda sweep: context.copy().run(unpack, sweep), self.sweeps, thread_count())
         return self
 
     def __repr__(self) -> str:
@@ -185,9 +206,7 @@ def merge(parts: Sequence[Volume]) -> Volume:
     first = min(parts, key=lambda part: part.time)
     sweeps: list[Sweep] = []
     for part in parts:
-        if part.site.distance_to(first.site) > 100 or part.time - first.time > np.timedelta64(
-            15, "m"
-        ):
+        if part.site.distance_to(first.site) > 100 or part.time - first.time > LONGEST:
             raise InputError(
                 f"{part.radar} at {part.time} and {first.radar} at {first.time} are not parts of "
                 "one volume, which has one site and lasts under 15 minutes. Read them apart."

@@ -28,6 +28,7 @@ _CONVERT = {
     "edge": ("EDGE netCDF", "Give pyart.aux_io.read_edge_netcdf's Radar, or write it as CfRadial"),
     "dorade": ("DORADE", "Convert it to CfRadial with RadxConvert"),
     "rapic": ("Rapic", "Convert it to CfRadial with RadxConvert"),
+    "compress": ("Unix compress (.Z)", "Unpack it first, with gzip -d"),
 }
 # A bulletin's heading, after the start character and sequence number of a broadcast.
 HEADING = rb"(?:\x01\s*\d{3,5}\s*)?[A-Z]{4}\d\d [A-Z0-9]{4} \d{6}(?: [A-Z]{3})?\r*\n"
@@ -42,6 +43,7 @@ _SIGNS = {
     "cinrad": rb"RSTM",
     "dorade": rb"(?:COMM|SSWB|VOLD).?.?\x00\x00",
     "rapic": rb"/IMAGE:|COUNTRY: ",
+    "compress": rb"\x1f\x9d",
     "iris": rb"\x1b\x00",
     "uf": rb"(?:..){0,2}UF",
     "furuno": rb".\x00[\x03\x0a\x67]\x00",
