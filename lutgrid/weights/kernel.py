@@ -3,91 +3,87 @@
 They must give what :mod:`lutgrid.weights.means` gives, to float32 rounding.
 """
 
+from typing import Any
+
 import numpy as np
 
 from lutgrid.arrays import Array
 from lutgrid.threads import run_all
-from lutgrid.weights.compiled import compiled
-from lutgrid.weights.lanes import (
-    LANES,
-    MEASURED,
-    TOTAL,
-    copy_line,
-    finish,
-    sum_diagonals,
-    sum_runs,
-    take_ticket,
-)
+from lutgrid.weights.compiled import compiled, helper
+from lutgrid.weights.lanes import LANES, TILE, divide, restore, sum_diagonals, sum_runs, take_ticket
 from lutgrid.weights.matrix import Weights
 from lutgrid.weights.means import least_share
-from lutgrid.weights.packing import DIAGONALS, LONG, TURN
+from lutgrid.weights.packing import LONG, RUNS, TURN
 from lutgrid.weights.scale import Scale
 
 _NAN = np.float32(np.nan)
-# Lines of the scratch array, after the four of the sums: a long group's sums, and an empty one's.
-_LONG, _NO_MEANS, _NO_SHARES = 4, 8, 9
-_SCRATCH = np.zeros((10, LANES), np.float32)
-_SCRATCH[_NO_MEANS] = np.nan
 _NOWHERE = np.empty(0, np.float32)
 # Rows that a thread picks at a time, and the fewest that are worth waking another thread for.
 _PICKS, _FEWEST_PICKS = 32_768, 400_000
 
 
+@helper
+def _sum_long(
+    places: Array, place: int, weights: Array, weight: int, gates: Any, sums: Array
+) -> tuple[int, int]:
+    """Fill ``sums`` for a group whose rows each take all lanes. Gives where the next one starts."""
+    operand, share, quality = gates
+    for lane in range(LANES):
+        turns = np.int64(places[place])
+        sum_runs(places, place + 1, weights, weight, turns, operand, share, quality, sums[1])
+        place, weight = place + 1 + LANES * turns, weight + TURN * turns
+        for line in range(4):
+            total = np.float32(0)
+            for part in range(LANES):
+                total += sums[1, line, part]
+            sums[0, line, lane] = total
+    return place, weight
+
+
 @compiled
 def _means(
     counter: Array,
-    blocks: Array,
-    places: Array,
-    weights: Array,
-    operand: Array,
-    share: Array | None,
-    quality: Array | None,
-    reach: Array | None,
+    table: tuple[Array, Array, Array, Array | None],
+    gates: tuple[Array, Array | None, Array | None],
     rule: tuple[np.float32, bool, np.float32, np.float32, np.float32],
     sums: Array,
+    tile: Array,
     out: Array,
     shares: Array,
 ) -> None:
     """Work out whole blocks until none is left. Every thread runs this, on one ``counter``."""
-    least, power, base, dry, floor = rule
+    (blocks, places, weights, reach), (least, power, base, dry, floor) = table, rule
+    operand, share, quality = gates
     for _ in range(blocks.shape[0]):
         block = take_ticket(counter)
         if block >= blocks.shape[0] - 1:
             break
         place, weight, bottom = blocks[block, 1], blocks[block, 2], blocks[block + 1, 0]
-        for row in range(blocks[block, 0], bottom, LANES):
-            layout, turns = places[np.uint64(place)], np.int64(places[np.uint64(place + 1)])
-            means, measured = TOTAL, MEASURED
-            place += 1
-            if layout == DIAGONALS:
-                place += 1
-                sum_diagonals(places, place, weights, weight, turns, operand, share, quality, sums)
-                place, weight = place + turns, weight + LANES * turns
-            elif layout == LONG or turns:
-                for lane in range(LANES if layout == LONG else 1):
-                    turns, place = np.int64(places[np.uint64(place)]), place + 1
+        for top in range(blocks[block, 0], bottom, TILE):
+            rows = min(TILE, bottom - top)
+            for at in range(0, rows, LANES):
+                layout, turns = places[np.uint64(place)], np.int64(places[np.uint64(place + 1)])
+                place += 2
+                if layout == LONG:
+                    place, weight = _sum_long(places, place - 1, weights, weight, gates, sums)
+                elif not turns:
+                    for lane in range(np.uint64(at), np.uint64(at + LANES)):
+                        tile[0, lane], tile[1, lane] = _NAN, 0
+                    continue
+                elif layout == RUNS:
                     sum_runs(places, place, weights, weight, turns, operand, share, quality, sums)
                     place, weight = place + LANES * turns, weight + TURN * turns
-                    for line in range(4 if layout == LONG else 0):
-                        total = np.float32(0)
-                        for part in range(LANES):
-                            total += sums[line, part]
-                        sums[_LONG + line, lane] = total
-                for line in range(4 if layout == LONG else 0):
-                    copy_line(sums, _LONG + line, sums, LANES * line)
-            else:
-                means, measured, place = _NO_MEANS, _NO_SHARES, place + 1
-            if means == TOTAL:
-                finish(sums, reach, row, least, power, base, dry, floor)
-            if row + LANES <= bottom:
-                copy_line(sums, means, out, row)
-                if shares.size:
-                    copy_line(sums, measured, shares, row)
-                continue
-            for lane in range(bottom - row):
-                out[row + lane] = sums[means, lane]
-                if shares.size:
-                    shares[row + lane] = sums[measured, lane]
+                else:
+                    sum_diagonals(places, place, weights, weight, turns, operand, share, quality, sums)
+                    place, weight = place + turns, weight + LANES * turns
+                divide(sums, reach, top + at, least, shares.size > 0, tile, at)
+            # In a pass of their own, the logarithms of several groups overlap in the processor.
+            for at in range(0, rows, LANES):
+                restore(tile, at, power, base, dry, floor)
+            for lane in range(np.uint64(rows)):
+                out[np.uint64(top) + lane] = tile[0, lane]
+            for lane in range(np.uint64(rows if shares.size else 0)):
+                shares[np.uint64(top) + lane] = tile[1, lane]
 
 
 @compiled
@@ -133,13 +129,16 @@ def reduce(
     """:func:`means.reduce` of :func:`means.plain`. A row with no weights has a share of 0."""
     _require_rows(weights, out, shares)
     packed, counter = weights.packed(threads), np.zeros(1, np.int64)
-    gates = [_filled(each, packed.columns) for each in (operand, share, quality)]
+    gates: Any = tuple(_filled(each, packed.columns) for each in (operand, share, quality))
     floor = np.float32(-np.inf if scale.floor is None else scale.floor)
     rule = least_share(least), scale.power, scale.base, scale.base if scale.sinks else _NAN, floor
-    given = counter, packed.blocks, packed.places, packed.weights, *gates, weights.reach, rule
-    results = out, _NOWHERE if shares is None else shares
-    workers = range(min(threads, len(packed.blocks) - 1))
-    run_all(lambda _: _means(*given, _SCRATCH.copy(), *results), workers, threads)  # type: ignore[arg-type]
+    table = packed.blocks, packed.places, packed.weights, weights.reach
+
+    def work(_: int) -> None:
+        scratch = np.empty((2, 4, LANES), np.float32), np.empty((2, TILE), np.float32)
+        _means(counter, table, gates, rule, *scratch, out, _NOWHERE if shares is None else shares)
+
+    run_all(work, range(min(threads, len(packed.blocks) - 1)), threads)
     return out
 
 

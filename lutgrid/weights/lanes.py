@@ -17,11 +17,13 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES, RUN = 16, 4
+LANES, RUN, TILE = 16, 4, 1024
 TOTAL, TRUST, MEASURED, WHOLE = range(4)
 
 _FLOAT, _INT, _LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+# Turns by which the fetching of a table runs ahead of its use.
+_AHEAD = 16
 _ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
 _SMALLEST = float(np.finfo(np.float32).smallest_normal)
 # 10 log10(m) is this series in s = (m - 1) / (m + 1), within 2e-7 for m from 0.7 to 1.42.
@@ -92,7 +94,16 @@ class _Code:
         return self.shuffle(self.shuffle(a, b, range(8)), self.shuffle(c, d, range(8)), range(16))
 
     def counters(self) -> list[Any]:
-        return [cgutils.alloca_once_value(self.builder, _floats(0)) for _ in range(4)]
+        """Four sums that start at 0, of which two are one where there is no quality."""
+        fresh = [cgutils.alloca_once_value(self.builder, _floats(0)) for _ in range(4)]
+        return fresh if self.has("quality") else [fresh[0], fresh[2], *fresh[2:]]
+
+    def fetch(self, name: str, at: Any, by: int) -> None:
+        """Have the processor start on memory that is wanted soon. Any address is safe."""
+        place = self.pointer(name, at, ir.IntType(8), by)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INT, _INT, _INT])
+        call = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
+        self.builder.call(call, [place, _INT(0), _INT(3), _INT(1)])
 
     def add(self, counters: list[Any], weight: Any, gates: Callable[[str], Any]) -> None:
         """Count one weight a lane. Padding weighs 0, so even an infinite gate under it is NaN."""
@@ -101,7 +112,7 @@ class _Code:
         trust = make.fmul(present, gates("quality")) if self.has("quality") else present
         product = make.fmul(trust, gates("operand"))
         measured = make.fcmp_ordered("ord", product, product)
-        for counter, term in zip(counters, (product, trust, present, weight), strict=True):
+        for counter, term in dict(zip(counters, (product, trust, present, weight), strict=True)).items():
             before = make.load(counter)
             after = make.fadd(before, term)
             whole = counter is counters[WHOLE]
@@ -155,6 +166,9 @@ def _write_runs(code: _Code) -> None:
     with cgutils.for_range(make, code["turns"]) as turn:
         place = make.add(code["place"], make.mul(turn.index, _LONG(LANES)))
         weight = make.add(code["weight"], make.mul(turn.index, _LONG(LANES * RUN)))
+        code.fetch("places", place, _AHEAD * LANES)
+        for line in range(0, LANES * RUN, 512 // code.arguments["weights"][0].dtype.bitwidth):
+            code.fetch("weights", weight, _AHEAD * LANES * RUN + line)
         for quarter, counters in enumerate(quarters):
             places = [code.place(place, RUN * quarter + run) for run in range(RUN)]
             code.add(counters, code.weights(weight, LANES * quarter), partial(code.runs, places))
@@ -166,29 +180,37 @@ def _write_diagonals(code: _Code) -> None:
     make, counters = code.builder, code.counters()
     with cgutils.for_range(make, code["turns"]) as turn:
         place = code.place(make.add(code["place"], turn.index))
-        weight = code.weights(make.add(code["weight"], make.mul(turn.index, _LONG(LANES))))
-        code.add(counters, weight, partial(code.load, at=place))
+        at = make.add(code["weight"], make.mul(turn.index, _LONG(LANES)))
+        code.fetch("weights", at, 2 * _AHEAD * LANES)
+        code.add(counters, code.weights(at), partial(code.load, at=place))
     for line, counter in enumerate(counters):
         code.store(make.load(counter), "sums", _LONG(LANES * line))
 
 
-def _write_finish(code: _Code) -> None:
+def _write_means(code: _Code) -> None:
     make = code.builder
     total, trust, measured, whole = (code.load("sums", _LONG(LANES * line)) for line in range(4))
-    some = make.fcmp_ordered(">", whole, _floats(0))
-    share = make.select(some, make.fdiv(measured, whole), _floats(0))
-    code.store(share, "sums", _LONG(LANES * MEASURED))
-    if code.has("reach"):
-        share = make.fmul(share, code.load("reach", code["row"]))
-    enough = make.fcmp_ordered(">=", share, code.spread("least"))
+    within = make.fmul(measured, code.load("reach", code["row"])) if code.has("reach") else measured
+    enough = make.fcmp_ordered(">=", within, make.fmul(whole, code.spread("least")))
     mean = make.select(enough, make.fdiv(total, trust), _floats(math.nan))
+    code.store(mean, "tile", code["at"])
+    with make.if_then(code["sharing"]):
+        some = make.fcmp_ordered(">", whole, _floats(0))
+        share = make.select(some, make.fdiv(measured, whole), _floats(0))
+        code.store(share, "tile", code["at"], TILE)
+
+
+def _write_restore(code: _Code) -> None:
+    make, mean = code.builder, code.load("tile", code["at"])
     with make.if_else(code["power"]) as (decibels, plain):
         with decibels:
-            code.store(code.decibels(mean), "sums", _LONG(0))
+            some = make.bitcast(make.fcmp_ordered("ord", mean, mean), ir.IntType(LANES))
+            with make.if_then(make.icmp_unsigned("!=", some, some.type(0))):
+                code.store(code.decibels(mean), "tile", code["at"])
         with plain:
             value = make.fadd(mean, code.spread("base"))
             dry = make.fcmp_ordered("==", value, code.spread("dry"))
-            code.store(make.select(dry, code.spread("floor"), value), "sums", _LONG(0))
+            code.store(make.select(dry, code.spread("floor"), value), "tile", code["at"])
 
 
 # fmt: off
@@ -211,23 +233,18 @@ def sum_diagonals(
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def finish(
-    _: Any, sums: Any, reach: Any, row: Any, least: Any, power: Any, base: Any, dry: Any, floor: Any
+def divide(
+    _: Any, sums: Any, reach: Any, row: Any, least: Any, sharing: Any, tile: Any, at: Any
 ) -> Any:
-    """Turn TOTAL into the means in the field's units, and MEASURED into their shares."""
-    return _step(_write_finish, locals())
-# fmt: on
+    """Put the means in the first line of ``tile``, and if ``sharing`` the shares in its second."""
+    return _step(_write_means, locals())
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def copy_line(_: Any, sums: Any, line: Any, out: Any, row: Any) -> Any:
-    """Copy a line of ``sums`` to sixteen rows of ``out``."""
-
-    def write(code: _Code) -> None:
-        line = code.load("sums", code.builder.mul(code["line"], _LONG(LANES)))
-        code.store(line, "out", code["row"])
-
-    return _step(write, {"sums": sums, "line": line, "out": out, "row": row})
+def restore(_: Any, tile: Any, at: Any, power: Any, base: Any, dry: Any, floor: Any) -> Any:
+    """Take means back to the field's units. A plain one that equals ``dry`` becomes ``floor``."""
+    return _step(_write_restore, locals())
+# fmt: on
 
 
 @intrinsic  # type: ignore[untyped-decorator]
