@@ -1,25 +1,40 @@
 """The colour scale that suits a field."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import cmweather  # noqa: F401 (importing it registers the radar colour maps)
 import matplotlib
 import numpy as np
-import xarray as xr
 from matplotlib.colors import BoundaryNorm, Normalize
 
+from lutgrid.arrays import Array
+
 NOT_MEASURED, NO_ECHO = "#c8c8c8", "#ffffff"
+LEGEND = "grey: not measured"
 _RAIN = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
 
 
-def colours(field: xr.DataArray) -> dict[str, Any]:
+def usual_range(values: Array) -> Array:
+    """The bounds of all but the rarest values; NaN if there is none."""
+    finite = values[np.isfinite(values)]
+    return np.percentile(finite, [0.5, 99.5]) if finite.size else np.full(2, np.nan)
+
+
+def colours(field: str, attrs: Mapping[str, Any], bounds: Array) -> dict[str, Any]:
     """Matplotlib's ``cmap`` and ``norm``. No echo is white, and not measured is grey."""
-    values, attrs = field.to_numpy(), field.attrs
-    finite, units = values[np.isfinite(values)], attrs.get("units", "")
-    low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0.0, 1.0)
-    name, under = "viridis", None
+    low, high = bounds if np.isfinite(bounds).all() else (0.0, 1.0)
+    name, under, units = "viridis", None, attrs.get("units", "")
     norm = Normalize(low, max(high, low + 1e-6))
-    if units == "dBZ":
+    if field.endswith("blockage"):
+        name, under, norm = "YlOrRd", NO_ECHO, Normalize(0.005, 1)
+    elif field.endswith("coverage"):
+        name, under, norm = "YlGn", NOT_MEASURED, Normalize(1e-6, 1)
+    elif field.endswith("QIND"):
+        norm = Normalize(0, 1)
+    elif field.endswith("beam_height"):
+        name, norm = "YlGnBu", Normalize(0, max(high, 1))
+    elif units == "dBZ":
         floor = attrs.get("undetect", -32)
         # A cloud radar's echoes lie far below a weather radar's.
         name, under = "ChaseSpectral", NO_ECHO

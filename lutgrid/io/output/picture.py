@@ -1,6 +1,7 @@
-"""A PNG of a grid or a section: a panel for each field, and for a few of a volume's levels."""
+"""A picture of a grid or a section: a panel for each field, and for a few of a volume's levels."""
 
-import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,95 +10,139 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from lutgrid.apply.results import grid_of, time_of
-from lutgrid.arrays import edges
-from lutgrid.geometry.crs import from_lonlat, in_degrees, unit_length, unwrapped
-from lutgrid.geometry.grid import round_size
+from lutgrid.arrays import Array, edges
+from lutgrid.geometry.basins import Basins
+from lutgrid.geometry.crs import in_degrees
 from lutgrid.geometry.site import Site
-from lutgrid.io.output.colours import colours
+from lutgrid.io.output.clock import period, zone_of
+from lutgrid.io.output.colours import LEGEND, colours, usual_range
+from lutgrid.io.output.overlays import Map, literal, radars_of
 
 _LEVELS = 6
-_PIXELS = 2000
-LEGEND = "grey: not measured"
+_NOT_DRAWN = ("source_radar", "idist")
+_MOST_NAMES = 6
 
 
-def literal(text: object) -> str:
-    """Text that Matplotlib will not take for mathematics."""
-    return str(text).replace("$", r"\$")
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One field at one level, with no more cells than the picture can show."""
+
+    title: str
+    field: str
+    attrs: Mapping[str, Any]
+    values: Array
+
+    @property
+    def is_dull(self) -> bool:
+        """Whether it is a depth's time coverage that the heading states as one number."""
+        return self.field == "time_coverage" and _one_share(self.values) is not None
 
 
-def _draw_map(axes: Any, dataset: xr.Dataset, field: xr.DataArray) -> Any:
-    grid = grid_of(dataset)
-    crs, step = grid.crs_at(None), -(-max(grid.shape) // _PIXELS)
-    degrees, field = in_degrees(crs), field[step // 2 :: step, step // 2 :: step]
-    scale = 1.0 if degrees else unit_length(crs) / 1000
-    west, south, east, north = np.array(grid.extent) * scale
-    image = axes.imshow(
-        field,
-        extent=(west, east, south, north),
-        aspect=1 / math.cos(math.radians((south + north) / 2)) if degrees else 1,
-        interpolation="nearest",
-        **colours(field),
-    )
-    labels = ("longitude", "latitude") if degrees else ("x (km)", "y (km)")
-    axes.set(xlabel=labels[0], ylabel=labels[1], autoscale_on=False)
-    places = (
-        np.ravel(dataset.attrs.get(f"radar_{name}", [])) for name in ("longitude", "latitude")
-    )
-    sites = [Site(*place) for place in zip(*places, strict=True)]
-    apart = round_size(min(max(east - west, north - south) * (111 if degrees else 1) / 12, 100))
-
-    def project(longitude: Any, latitude: Any) -> tuple[Any, Any]:
-        (x, y), middle = from_lonlat(crs, longitude, latitude), (west + east) / 2 / scale
-        return unwrapped(crs, x, middle) * scale, y * scale
-
-    for site in sites:
-        axes.plot(*project(site.longitude, site.latitude), "k+")
-        for distance in apart * np.arange(1, 7) if len(sites) == 1 else [100]:
-            x, y = project(*site.ring(distance * 1000, 360))
-            axes.plot(x, y, color="0.3", linewidth=0.5)
-            axes.annotate(f"{distance:g} km", (x[45], y[45]), fontsize=7, color="0.2")
-    return image
+def _one_share(shares: Array) -> float | None:
+    seen = shares[shares > 0]
+    return float(np.median(seen)) if seen.size and seen.std() < 0.02 else None
 
 
-def _draw_section(axes: Any, dataset: xr.Dataset, field: xr.DataArray) -> Any:
-    sides = [dataset[name].to_numpy() / 1000 for name in ("distance", "z")]
+def panels_of(result: xr.Dataset, pixels: int) -> list[Panel]:
+    """The panels of a result, thinned to at most so many cells a side."""
+    panels = []
+    for name, field in result.data_vars.items():
+        if str(name).endswith(_NOT_DRAWN) or field.ndim < 2:
+            continue
+        step = -(-max(field.shape[-2:]) // pixels) if "x" in field.dims else 1
+        levels = [field]
+        if field.ndim == 3:
+            levels = list(
+                field[np.unique(np.linspace(0, len(field) - 1, _LEVELS).round().astype(int))]
+            )
+        for level in levels:
+            height = (
+                f" at {float(level['z']):g} m"
+                if "z" in level.coords and not level["z"].ndim
+                else ""
+            )
+            values = level.to_numpy()[step // 2 :: step, step // 2 :: step]
+            panels.append(Panel(f"{name}{height}", str(name), dict(field.attrs), values))
+    return panels
+
+
+def heading(result: xr.Dataset) -> str:
+    """The radars, the time and the product."""
+    attrs, time = result.attrs, time_of(result)
+    start = result["time_bounds"].to_numpy().min() if "time_bounds" in result.variables else time
+    product = attrs.get("product", "section").upper()
+    if (angles := np.ravel(attrs.get("fixed_angles", []))).size == 1:
+        product = f"{attrs.get('product', 'rhi').upper()} at {angles[0]:.1f}°"
+    radars = attrs.get("radars") or attrs.get("radar", "")
+    if (count := radars.count(", ") + 1) > _MOST_NAMES:
+        radars = f"{count} radars"
+    share = _one_share(result["time_coverage"].to_numpy()) if "time_coverage" in result else None
+    partly = f"   ({share:.0%} of the time measured)" if share and share < 0.995 else ""
+    return literal(f"{radars}   {period(start, time, zone_of(result))}   {product}{partly}")
+
+
+def _shape(result: xr.Dataset) -> float:
+    """A panel's height over its width."""
+    if "distance" in result.dims:
+        return 0.4
+    grid = grid_of(result)
+    west, south, east, north = grid.extent
+    narrowing = np.cos(np.radians((south + north) / 2)) if in_degrees(grid.crs) else 1
+    return float(np.clip((north - south) / (east - west) / narrowing, 0.4, 1.5))
+
+
+def _draw_section(axes: Any, result: xr.Dataset, values: Array, scale: dict[str, Any]) -> Any:
+    sides = [result[name].to_numpy() / 1000 for name in ("distance", "z")]
     bounds = [edges(each) if each.size > 1 else each + np.array([-0.1, 0.1]) for each in sides]
     axes.set(xlabel="distance (km)", ylabel="height above sea level (km)")
-    return axes.pcolormesh(*bounds, field, **colours(field))
+    return axes.pcolormesh(*bounds, values, **scale)
 
 
-def _heading(dataset: xr.Dataset) -> str:
-    attrs = dataset.attrs
-    time = f"{time_of(dataset)} UTC".replace("T", " ", 1)
-    product, angles = (
-        attrs.get("product", "section").upper(),
-        np.ravel(attrs.get("fixed_angles", [])),
-    )
-    if angles.size == 1:
-        product = f"{attrs.get('product', 'rhi').upper()} at {angles[0]:.1f}°"
-    return literal(f"{attrs.get('radars') or attrs.get('radar', '')}   {time}   {product}")
-
-
-def write_picture(path: Path, dataset: xr.Dataset) -> None:
-    """Draw a result."""
-    section, panels = "distance" in dataset.dims, []
-    fields = [each for each in dataset.data_vars.values() if each.name != "source_radar"]
-    for field in fields:
-        if field.ndim == 2:
-            panels.append((str(field.name), field))
-        else:
-            chosen = np.unique(np.linspace(0, len(field) - 1, _LEVELS).round().astype(int))
-            panels += [(f"{field.name} at {float(field['z'][n]):g} m", field[n]) for n in chosen]
+def draw(
+    result: xr.Dataset,
+    panels: Sequence[Panel],
+    ranges: Sequence[Array],
+    radars: Mapping[Site, str],
+    basins: Basins | None,
+) -> tuple[Figure, list[Any]]:
+    """A figure with no heading, and each panel's image. A field's levels share one scale."""
+    section = "distance" in result.dims
     columns = 1 if section else min(len(panels), 2 if len(panels) == 4 else 3)
-    rows, side = -(-len(panels) // columns), 8 if len(panels) == 1 else 5
-    size = (11, 4.5 * rows) if section else (side * 1.15 * columns, side * rows)
-    figure = Figure(figsize=size, layout="constrained")
-    for number, (title, field) in enumerate(panels, 1):
+    rows, width = -(-len(panels) // columns), 9.5 if section else 7 if len(panels) == 1 else 4.4
+    size = (width + 1.7) * columns, (width * _shape(result) + 0.55) * rows + 0.15
+    figure, images = Figure(figsize=size, layout="compressed"), []
+    for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number)
-        image = (_draw_section if section else _draw_map)(axes, dataset, field)
-        label = f"{field.name} ({field.attrs.get('units') or '1'}); {LEGEND}"
-        figure.colorbar(image, ax=axes, label=literal(label), shrink=0.85)
-        if len(panels) > 1 or ("z" in field.coords and not section):
-            axes.set_title(literal(title))
-    figure.suptitle(_heading(dataset))
+        own = np.array([b for p, b in zip(panels, ranges, strict=True) if p.field == panel.field])
+        bounds = np.array([np.fmin.reduce(own[:, 0]), np.fmax.reduce(own[:, 1])])
+        scale = colours(panel.field, panel.attrs, bounds)
+        if section:
+            images.append(_draw_section(axes, result, panel.values, scale))
+        else:
+            grid = grid_of(result)
+            chart = Map(axes, grid.crs_at(None), grid.extent)
+            images.append(
+                axes.imshow(panel.values, extent=chart.limits, interpolation="nearest", **scale)
+            )
+            chart.frame()
+            if basins is not None:
+                chart.outline(basins)
+            chart.mark(radars)
+        units = panel.attrs.get("units", "").replace(" h-1", "/h").replace(" s-1", "/s")
+        label = panel.field + f" ({units})" * (units not in ("", "1"))
+        bar = figure.colorbar(images[-1], ax=axes, label=literal(f"{label}; {LEGEND}"), shrink=0.85)
+        if hasattr(scale["norm"], "boundaries"):
+            bar.set_ticks(scale["norm"].boundaries)
+            bar.ax.yaxis.set_major_formatter("{x:g}")
+        if len(panels) > 1 or panel.title != panel.field:
+            axes.set_title(literal(panel.title))
+    return figure, images
+
+
+def write_picture(path: Path, result: xr.Dataset, basins: Basins | None = None) -> None:
+    """Draw a result as PNG, with the outlines of some catchments."""
+    panels = [panel for panel in panels_of(result, 2000) if not panel.is_dull]
+    ranges = [usual_range(panel.values) for panel in panels]
+    figure, _ = draw(result, panels, ranges, radars_of(result), basins)
+    figure.suptitle(heading(result))
     figure.savefig(path, format="png", dpi=120, bbox_inches="tight")

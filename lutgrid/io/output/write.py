@@ -1,5 +1,6 @@
 """Writing results in the format that the path's suffix names, whole or not at all."""
 
+import functools
 import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -14,13 +15,13 @@ from lutgrid.io.output.series import as_steps
 
 SUFFIXES = {".nc": "nc", ".nc4": "nc", ".tif": "tif", ".tiff": "tif", ".h5": "h5", ".hdf": "h5"}
 SUFFIXES |= {".hdf5": "h5", ".zarr": "zarr", ".png": "png", ".csv": "csv"}
-SUFFIXES |= {".dat": "dat", ".xml": "xml", ".dss": "dss"}
+SUFFIXES |= {".dat": "dat", ".xml": "xml", ".dss": "dss", ".gif": "gif"}
 _MODELS = ("dat", "xml", "dss")
 # The formats that hold each kind of result, by its last axis.
 _HOLDERS = {
-    "x": ("a grid", ("nc", "tif", "h5", "zarr", "png")),
-    "distance": ("a section", ("nc", "zarr", "png")),
-    "point": ("points", ("csv", "nc", "zarr", *_MODELS)),
+    "x": ("a grid", ("nc", "tif", "h5", "zarr", "png", "gif")),
+    "distance": ("a section", ("nc", "zarr", "png", "gif")),
+    "point": ("points", ("csv", "nc", "zarr", "png", *_MODELS)),
     "basin": ("catchments", ("csv", "nc", "zarr", "png", *_MODELS)),
 }
 
@@ -68,13 +69,15 @@ def _guarded(datasets: Iterable[xr.Dataset], path: PathLike) -> Iterator[xr.Data
         yield dataset
 
 
-def _write_one(kind: str, path: Path, dataset: xr.Dataset) -> None:
+def _write_one(kind: str, path: Path, dataset: xr.Dataset, basins: Basins | None) -> None:
     if kind == "tif":
         from lutgrid.io.output.geotiff import write_geotiff as writer
     elif kind == "h5":
         from lutgrid.io.output.odim import write_odim as writer
     else:
-        from lutgrid.io.output.picture import write_picture as writer
+        from lutgrid.io.output.picture import write_picture
+
+        writer = functools.partial(write_picture, basins=basins)
     writer(path, dataset)
 
 
@@ -95,9 +98,9 @@ def write(
 ) -> None:
     """Write a result, or several in time order, in the format that the path's suffix names.
 
-    That is .nc, .tif, .h5 (ODIM), .zarr, .png, .csv, .dat (SWMM), .xml (Delft-FEWS) or .dss.
-    Several results make a time axis, and are taken one at a time. A picture of catchment rain
-    needs the ``basins``.
+    That is .nc, .tif, .h5 (ODIM), .zarr, .png, .gif, .csv, .dat (SWMM), .xml (Delft-FEWS) or .dss
+    (HEC-DSS). Several results make a time axis, and are taken one at a time. A picture of
+    catchment rain needs the ``basins``, and a map draws their outlines.
 
     >>> lutgrid.write(lutgrid.grid(scan, resolution=4000), "map.nc")
     """
@@ -128,13 +131,17 @@ def write(
             write_netcdf(partial, as_steps(datasets) if series else datasets)
         elif kind in ("csv", *_MODELS):
             _write_rows(kind, partial, datasets)
-        elif axis == "basin":
+        elif kind == "gif":
+            from lutgrid.io.output.loop_picture import write_loop
+
+            write_loop(partial, datasets, basins)
+        elif axis in ("basin", "point"):
             from lutgrid.io.output.rain_picture import write_rain_picture
 
-            if basins is None or not {"rain_rate", "depth"} & set(first.data_vars):
-                raise InputError("A picture of catchments needs their rain, and basins=.")
             write_rain_picture(partial, datasets, basins)
         elif next(rest, None) is None:
-            _write_one(kind, partial, first)
+            _write_one(kind, partial, first, basins)
         else:
-            raise InputError(f".{kind} holds one time. Write a file for each, or use .nc or .zarr.")
+            raise InputError(
+                f".{kind} holds one time. Write a file for each, or use .nc, .zarr or .gif."
+            )
