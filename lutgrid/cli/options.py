@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
+from lutgrid.cli.help_pages import RUNNING
 from lutgrid.errors import InputError
 from lutgrid.spec.conversion import alternatives
 from lutgrid.spec.lengths import has_unit, numbers
@@ -64,7 +65,8 @@ def described(own: Option) -> str:
 
 
 def _parameter(own: Option) -> inspect.Parameter:
-    kind, flag = _spelling(own)[0], typer.Option(own.flag, metavar=own.metavar, help=described(own))
+    kind, panel = _spelling(own)[0], None if own.name in OPTIONS else RUNNING
+    flag = typer.Option(own.flag, metavar=own.metavar, help=described(own), rich_help_panel=panel)
     return inspect.Parameter(
         own.name,
         inspect.Parameter.KEYWORD_ONLY,
