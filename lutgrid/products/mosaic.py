@@ -28,6 +28,8 @@ from lutgrid.threads import thread_count
 
 # The attributes of the first radar's result that hold for the mosaic too.
 _SHARED = "Conventions history method method_options beam product product_parameter min_measured"
+# Past this many, tables are held in the kernel's small form alone, and loaded one by one.
+MANY_RADARS = 31
 # Which radar leads in which cell, for the last few sets of tables.
 _NETWORKS = 4
 _precedences: dict[Any, list[Array]] = {}
@@ -100,6 +102,12 @@ class Mosaic:
                 if "kind" in variable.attrs
             }
             radars.append(layers)
+            for layer in layers.values() if len(scans) > MANY_RADARS else ():
+                # What the rule needs is taken first, since it may come from the matrix.
+                if self.rule == "lowest":
+                    self._measure(layer)
+                for factor in layer.table.factors:
+                    factor.shed(self._threads)
         return radars
 
     def _joined(self, radars: _Radars, left: list[str]) -> _Radars:

@@ -15,6 +15,7 @@ from lutgrid.io.files import canonical, stamp
 from lutgrid.io.radar.chunks import chunk_of
 from lutgrid.planner.planner import Progress
 from lutgrid.products.accumulate import Rates
+from lutgrid.products.mosaic import MANY_RADARS
 from lutgrid.products.sample import nearest_in_time
 from lutgrid.run import selection
 from lutgrid.run.depths import depths
@@ -174,7 +175,7 @@ class Series:
         firsts = list(map(self._shared.read, longest))
         if network and job.network is None:
             job.lay_network(firsts, list(radars) if at is None else ())
-        for scan in firsts if at is None else ():
+        for scan in firsts if at is None and not (network and len(firsts) > MANY_RADARS) else ():
             # A scan that cannot be planned fails again in its turn, and is listed then.
             with suppress(LutgridError):
                 job.pin(scan)

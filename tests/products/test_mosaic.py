@@ -210,3 +210,22 @@ def test_a_mosaic_of_rain_takes_the_time_of_its_sweeps():
     result = lutgrid.mosaic(scans, GRID, product="rate", lonlat=True)
     assert (result["time"], result.nominal_time) == (late, "2024-06-01T12:00:00Z")
     assert result.sel(x=0, y=0)["lat"] == pytest.approx(50)
+
+
+def test_classes_are_never_blended():
+    scans = [scan_of({"CLASS": 1}, **WEST), scan_of({"CLASS": 9}, **EAST)]
+    result = lutgrid.mosaic(scans, GRID, rule="distance")["CLASS"]
+    assert result.sel(x=[-3000, 3000], y=0).to_numpy().tolist() == [1, 9]
+
+
+def test_a_raised_antenna_loses_the_lowest_beam_though_its_table_stays():
+    for altitude, wanted in ((100, 40), (900, 20)):
+        hill = EAST | {"site": Site(*SITE.from_xy(20e3, 0), altitude)}
+        result = lutgrid.mosaic([scan_of(20, **WEST), scan_of(40, **hill)], GRID, rule="lowest")
+        assert result["DBZH"].sel(x=5000, y=0) == pytest.approx(wanted)
+
+
+def test_a_radar_that_sees_part_of_a_piece_gives_way():
+    holes = np.where(np.arange(60) % 2, np.nan, np.full((360, 60), dbz_of(2)))
+    result = lutgrid.mosaic(pair(holes, dbz_of(10)), boxes((-8, -2, -2, 2)))
+    assert (result["rain_rate"].item(), result["coverage"].item()) == pytest.approx((10, 1), 1e-3)

@@ -117,3 +117,9 @@ def test_memory_is_bounded_by_bytes_and_a_job_keeps_its_tables(monkeypatch):
     scans = [scan_of(site=at, time=time, radar=str(at)) for at in sites for time in times]
     assert lutgrid.mosaic(scans, MAP, every="5min").sizes["time"] == 3
     assert (len(loads), len(cache_module._in_memory)) == (3, 1)
+
+
+def test_each_cut_at_one_angle_has_its_own_table():
+    cuts = [scan_of(dbz, time=f"2024-06-01T12:0{n}") for n, dbz in enumerate((20, 40))]
+    found = [lutgrid.grid(cuts, MAP, sweep=n)["DBZH"].max() for n in (0, 1)]
+    assert found == pytest.approx([20, 40])
