@@ -19,11 +19,13 @@ _FASTEST, _LONGEST = 42.0, 3600.0
 _PIXEL, _SEARCH = 2000.0, 12
 # The side of a tile, and the spacing of the refined vectors, in pixels.
 _TILE, _NODE = 8, 4
-# The rate (mm/h) under which rain hardly counts, and the area (m2) that must have more.
-_LIGHT, _LEAST_AREA = 0.3, 4e6
+# Rates count by their logarithm above this many mm/h, and as they are below it.
+_LIGHT = 1.5
+# There must be this rate (mm/h) over this area (m2).
+_LEAST_RATE, _LEAST_AREA = 0.1, 4e6
 _LEAST_CORRELATION = 0.5
 # The energy of a pattern that is too faint to tell anything.
-_FAINT = 0.05
+_FAINT = 0.02
 
 
 def _block_sums(values: Array, high: int, wide: int) -> Array:
@@ -132,7 +134,7 @@ def displacement(
     The maps are in mm/h, with NaN for not measured, and ``cell`` is a cell's height and width in
     metres. Gives None if there is too little echo, or no pattern in it that can be found again.
     """
-    wet = min(np.count_nonzero(each > _LIGHT / 3) for each in (before, after))
+    wet = min(np.count_nonzero(each > _LEAST_RATE) for each in (before, after))
     pixel = max(_PIXEL, _FASTEST * seconds / _SEARCH)
     block = max(1, round(pixel / cell[0])), max(1, round(pixel / cell[1]))
     tiny = min(np.divide(before.shape, block)) < _NODE
