@@ -41,6 +41,10 @@ def _zone(name: str | None, offset: int | None) -> Any:
 
 
 def _parse(text: str, day_first: bool) -> datetime:
+    if not text:
+        raise ValueError("it is empty")
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        raise ValueError("it is a spreadsheet's count of days, not formatted as a date")
     if _MIDNIGHT.search(text):
         return _parse(_MIDNIGHT.sub("00", text), day_first) + timedelta(days=1)
     if _ISO.fullmatch(text):
@@ -126,6 +130,7 @@ def stamps_of(sheet: Sheet, role: str) -> tuple[Sequence[str], list[str]]:
 def parse_times(
     texts: Sequence[str],
     names: Sequence[str],
+    lines: Sequence[int],
     *,
     zone: str | tzinfo | None = None,
     owners: Array | None = None,
@@ -141,7 +146,10 @@ def parse_times(
         try:
             times.append(_parse(text, day_first))
         except (ValueError, OverflowError) as error:
-            raise InputError(f"The time {text!r} cannot be read: {error}. {_REMEDY}") from error
+            raise InputError(
+                f"Line {lines[texts.index(text)]} has the time {text!r}, which cannot be read: "
+                f"{error}. {_REMEDY}"
+            ) from error
     clock = UTC if all(time.tzinfo for time in times) else _clock(names, zone)
     both = np.array([_instants(time, clock) for time in times], "datetime64[ms]")
     early, late = both[[numbers[text] for text in texts]].T

@@ -1,6 +1,7 @@
 """Rain gauges' series: a line for each gauge and interval, with the depth that fell in it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -17,7 +18,9 @@ from lutgrid.io.targets.positions import number, positions
 from lutgrid.io.targets.sheet import Sheet, opened_sheet
 
 _LAYOUT = "Give a line for each gauge and interval, under the header id,lon,lat,time,depth."
-_MISSING = re.compile(r"(?i)|na|n/a|#n/a|#nv|nan|null|none|missing|m|mq|[-\u2013\u2014.?/*]+")
+_MISSING = re.compile(
+    r"(?i)|na|n/a|#n/a|#nv|#[a-z/0]+[!?]|nan|null|none|missing|m|mq|[-\u2013\u2014.?/*]+"
+)
 _MILLIMETRES = {
     r"(0[.,]1|1/10|tenths?( of)?( an?)?) ?mm": 0.1,
     r"(0[.,]01|1/100|hundredths?( of)?( an?)?) ?in": 0.254,
@@ -72,7 +75,8 @@ def _depths(sheet: Sheet) -> Array:
 
 def _places(sheet: Sheet) -> tuple[Points, Array]:
     """The gauges in the order of their first lines, and the gauge of each row."""
-    ids = sheet.ids
+    # Lines from different systems may spell one name's accents differently.
+    ids = sheet.ids and [unicodedata.normalize("NFC", name) for name in sheet.ids]
     if ids is not None and "" in ids:
         raise InputError(f"Line {sheet.lines[ids.index('')]} names no gauge. {_LAYOUT}")
     roles = [role for role in sheet.roles if role.startswith(("longitude", "latitude"))]
@@ -112,7 +116,7 @@ def _ends(sheet: Sheet, owners: Array, zone: str | tzinfo | None) -> Array:
             f"The column {names[0]!r} has no time of day, so {stamps[0]!r} does not say when the "
             "gauge was read. Give the end of each interval, such as 2024-06-02 09:00."
         )
-    return parse_times(stamps, names, zone=zone, owners=owners).astype("datetime64[s]")
+    return parse_times(stamps, names, sheet.lines, zone=zone, owners=owners).astype("datetime64[s]")
 
 
 def _usual_step(times: Array) -> np.timedelta64:

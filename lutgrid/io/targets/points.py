@@ -48,7 +48,7 @@ def _points(sheet: Sheet) -> Points:
                 )
         # A gauge stands on the ground, under the beam. Only a track's altitude is in the air.
         return Points(*positions(sheet), ids=sheet.ids)
-    times = parse_times(stamps, names)
+    times = parse_times(stamps, names, sheet.lines)
     for row in np.flatnonzero(np.isnat(times))[:1]:
         raise InputError(
             f"Line {sheet.lines[row]} has the time {stamps[row]}, which came twice as the clocks "

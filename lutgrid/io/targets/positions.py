@@ -1,6 +1,7 @@
 """Longitudes and latitudes from a table's columns, however people write them."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -31,7 +32,7 @@ _SEXAGESIMAL = re.compile(
 
 def number(text: str, decimal_comma: bool = False, grouped: bool = False) -> float:
     """A decimal number. If it may be ``grouped``, marks between its thousands are dropped."""
-    digits = text.replace("\u2212", "-").lstrip("'")
+    digits = unicodedata.normalize("NFKC", text).replace("\u2212", "-").lstrip("'")
     if grouped:
         digits, mark = re.sub(r"[\s'\u2019]", "", digits), "." if decimal_comma else ","
         if re.fullmatch(rf"[-+]?\d{{1,3}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?", digits):

@@ -11,11 +11,12 @@ from functools import cached_property
 from typing import Any
 
 from lutgrid.atomic import PathLike
-from lutgrid.errors import InputError, quiet
+from lutgrid.errors import InputError, quiet, warn
 from lutgrid.io.targets.columns import Columns, find_columns
 from lutgrid.io.text import decode
 
 _TITLE_LINES = 100
+_TOTAL = "(total|sum|summe|gesamt|mean|average):?"
 _NO_HEADER = (
     "No line names a longitude and a latitude column. Start with a header such as "
     "id,lon,lat, with commas, semicolons or tabs between the names."
@@ -42,7 +43,12 @@ class Sheet:
         once: dict[str, str] = {}
         for line, given in rows:
             row = [cell.strip() for cell in given]
-            if not any(row) or (row[0].startswith("#") and not any(row[1:])) or row == names:
+            remark = any(row) and row[0].startswith(("#", "```")) and not any(row[1:])
+            if remark or not any(row) or row == names:
+                continue
+            if not lines and _are_units(row):
+                units = [cell.strip("()[]-") for cell in row] + [""] * width
+                names = [f"{n} ({u})" if u else n for n, u in zip(names, units, strict=False)]
                 continue
             if any(row[width:]):
                 raise InputError(
@@ -52,6 +58,9 @@ class Sheet:
             lines.append(line)
             for column, cell in zip(columns, row + [""] * (width - len(row)), strict=False):
                 column.append(once.setdefault(cell, cell))
+        if len(lines) > 1 and re.fullmatch(_TOTAL, columns[0][-1].casefold()):
+            warn(f"Line {lines.pop()} is taken for a row of totals, and is left out.")
+            columns = [column[:-1] for column in columns]
         if not lines:
             raise InputError("There is a header but no point. Add a line for each.")
         return cls(names, columns, lines)
@@ -82,6 +91,13 @@ class Sheet:
         """Some of the rows."""
         columns = [[column[row] for row in rows] for column in self.columns]
         return Sheet(self.header, columns, [self.lines[row] for row in rows])
+
+
+def _are_units(row: Sequence[str]) -> bool:
+    """Whether the row under a header gives the columns' units."""
+    units = [cell.strip("()[]").casefold() for cell in row]
+    angles = sum(bool(re.fullmatch(r"-|m|dd|(°|deg\w*)[ _]?\w*", unit)) for unit in units)
+    return angles >= 2 and not any(re.fullmatch(r"[-+]?\d[\d\W]*", unit) for unit in units)
 
 
 def _is_header(cells: Sequence[str]) -> bool:

@@ -40,6 +40,7 @@ def test_lines_in_any_order_make_a_table_with_gaps():
         ("STN;Länge;Breite;Datum;Uhrzeit;Niederschlag [mm]", "a;5,5;50;31.05.2024;24:00;1,5", 1.5),
         ("STATIONS_ID;lon;lat;MESS_DATUM;R1", "a;5.5;50;2024060100;1.5", 1.5),
         ("site,lon,lat,start,end,precip_in", "a,5.5,50,2024-05-31 23:00,2024-06-01 00:00,2", 50.8),
+        ("lon,lat,time,rain\n°E,°N,UTC+1,[in]", "5.5,50,2024-06-01 01:00,\uff12", 50.8),
         ("lon,lat,time (UTC-5),rain (0.1 mm)", "5.5,50,2024-05-31 19:00,15", 1.5),
         ("lon,lat,time (Asia/Kolkata),Rain in mm", "5.5,50,2024-06-01 05:30,15", 15),
         ("lon,lat,time_local,time_utc,rain_1h", "5.5,50,2024-06-01 02:00,2024-06-01 00:00,1", 1),
@@ -65,6 +66,8 @@ def test_what_is_guessed_or_dropped_is_said():
     lines = "a,5,50,2024-10-27 01:00,1", "a,5,50,2024-10-27 02:00,1"
     with pytest.warns(LutgridWarning, match="line 3 has a time that came twice"):
         assert clock(read(*lines, header="id,lon,lat,time (Europe/Berlin),depth")) == ["23:00"]
+    with pytest.warns(LutgridWarning, match="Line 3 is taken for a row of totals"):
+        assert read(lines[0], "Total,,,,1").points.ids == ("a",)
     with pytest.warns(LutgridWarning, match="different depths"):
         assert np.isnan(read(lines[0], lines[0] + "0").depths).all()
 
@@ -77,6 +80,7 @@ def test_what_is_guessed_or_dropped_is_said():
         ("start,depth", ["2024-06-01 13:00,1"], "end of its interval"),
         ("date,depth", ["2024-06-01,1"], "no time of day"),
         ("time,depth", ["2024-06-01 13:00,wet"], "Line 2 has 'wet'"),
+        ("time,depth", ["45456.5833333333,1"], "Line 2 .* count of days"),
         ("time_local,depth", ["2024-06-01 13:00,1"], "'time_local' is ambiguous"),
         ("time (Europe/Berlin),depth", ["2024-03-31 02:30,1"], "does not exist"),
         ("time,depth", ["2024-06-01 13:00,1\na,6,50,2024-06-01 14:00,1"], "another on line 3"),
