@@ -188,3 +188,56 @@ def test_real_odim_oddities(data):
     french = lutgrid.read(data("scans/T_PAZE*")).sweeps[0]
     assert french.azimuth[0] == 0
     assert french.fields["VRADH"].span[1] < 58.7
+
+
+def patched(change, fields=None, **options):
+    with h5py.File(scan_file("s.h5", fields or FIELDS, **options), "r+") as file:
+        how = file["dataset1"].require_group("how")
+        for name in ("startazA", "stopazA", "startazT", "stopazT"):
+            how.attrs.pop(name, None)
+        change(file["dataset1"])
+    return lutgrid.read("s.h5")
+
+
+def test_an_anticlockwise_sector_runs_down_from_its_start():
+    def change(sweep):
+        sweep["where"].attrs.update(startaz=120.0, stopaz=30.0)
+        sweep["how"].attrs["antspeed"] = -12.0
+
+    np.testing.assert_allclose(patched(change).sweeps[0].azimuth, 30.125 + np.arange(360) / 4)
+
+
+@pytest.mark.parametrize(
+    ("order", "how", "shift"), [(1, {}, 0.5), (-1, {}, -0.5), (1, {"rpm": -2.0}, -0.5)]
+)
+def test_a_rays_middle_follows_its_start_in_the_way_of_turning(order, how, shift):
+    starts = np.arange(360.0)[::order]
+    scan = patched(lambda sweep: sweep["how"].attrs.update(how, startazA=starts))
+    np.testing.assert_allclose(scan.sweeps[0].azimuth, (starts + shift) % 360)
+
+
+def test_a_malfunctioning_quantity_alone_is_left_out():
+    scan = patched(lambda sweep: sweep["data1"].require_group("how").attrs.update(malfunc="True"))
+    assert scan.fields == ("VRADH",) and "DBZH at 0.5 degrees" in scan.notes[0]
+
+
+@pytest.mark.parametrize(("nyquist", "units", "value"), [(16.0, "m s-1", 16), (0.0, "1", 1)])
+def test_velocity_as_a_share_of_the_nyquist_never_passes_in_silence(nyquist, units, value):
+    def change(sweep):
+        del sweep["data2/data"]
+        sweep["data2/data"] = np.full((360, 60), 255, "u1")
+        sweep["data2/what"].attrs.update(gain=1 / 127, offset=-128 / 127, nodata=0, undetect=0)
+        sweep["data2"].require_group("how").attrs["NI"] = nyquist
+
+    field = patched(change).sweeps[0].fields["VRADH"]
+    with pytest.warns(lutgrid.LutgridWarning, match="share of the Nyquist"):
+        np.testing.assert_allclose(field.values, value)
+    assert (field.units, field.fold) == (units, (-value, value))
+
+
+@pytest.mark.parametrize(
+    "how", [{"wavelength": 5.3}, {"wavelength": 0.053}, {"frequency": 5.656e9}]
+)
+def test_a_sweeps_beam_width_and_wavelength_reach_the_metadata(how):
+    metadata = patched(lambda sweep: sweep["how"].attrs.update(how, beamwV=0.9)).metadata
+    assert (metadata["beamwidth"], round(metadata["wavelength"], 2)) == (0.9, 5.3)
