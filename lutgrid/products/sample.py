@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from lutgrid.apply.dataset import serving_gates
 from lutgrid.arrays import Array, heading
 from lutgrid.errors import InputError, warn
 from lutgrid.geometry.points import Points
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.scan.volume import Volume
+from lutgrid.spec.product import ProductSpec
 from lutgrid.table.table import Table
 
 # Seconds between a point and its gate past which the match deserves a warning.
@@ -39,12 +41,15 @@ def on_the_ground(points: Points) -> Points:
     return Points(longitude, latitude, ids=ids)
 
 
-def _gates(table: Table, scan: Volume, points: Points, name: str) -> dict[str, Array]:
+def _gates(
+    table: Table, scan: Volume, points: Points, name: str, asked: ProductSpec
+) -> dict[str, Array]:
     """The measured gate behind each row of a nearest table."""
     geometry, count = table.spec.geometry, len(points.ids)
     found = {key: np.full(count, np.nan) for key in _COLUMNS}
     times = np.full(count, scan.time, "datetime64[ms]")
     rows, columns = table.matrix.nonzero()
+    columns = serving_gates(table, scan, asked.but(fields=[name]), columns)
     for first, lattice, cuts in zip(
         geometry.offsets, geometry.lattices, geometry.match(scan), strict=False
     ):
@@ -92,7 +97,7 @@ def sample_scan(gridder: Gridder, scan: Volume, points: Points) -> xr.Dataset:
         planning = replace(request.planning, method="nearest", options={})
         gridder = replace(gridder, plan=replace(request, planning=planning), pinned=[])
     table, names = next(iter(gridder.tables(scan).items()))
-    found = _gates(table, scan, points, names[0])
+    found = _gates(table, scan, points, names[0], gridder.spec)
     result["radar"] = "point", np.full(points.shape, scan.radar, object)
     for key, (meaning, units) in _COLUMNS.items():
         label = f"gate_{key}" if key in result.variables else key
