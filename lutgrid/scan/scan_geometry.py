@@ -13,7 +13,7 @@ from lutgrid.geometry.beam import Beam
 from lutgrid.geometry.site import Site
 from lutgrid.scan.lattice import Lattice, MatchedSweep
 from lutgrid.scan.normalise import map_rays
-from lutgrid.scan.rays import useful_rays
+from lutgrid.scan.rays import STRAY, useful_rays
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume, best_cut, degrees_apart, same_angle
 
@@ -22,6 +22,8 @@ SITE_TOLERANCE = 25.0
 ALTITUDE_TOLERANCE = 5.0
 # Rays this share of a step off a lattice are not jitter: they sit on another one.
 OTHER_LATTICE = 0.25
+# Degrees by which a sweep's elevation may wander unremarked: about half a beam.
+WANDER = 0.45
 
 
 def require_scan(scan: object) -> None:
@@ -133,6 +135,12 @@ class ScanGeometry:
             warn(
                 f"The table ends at {lattice.ranges[-1] / 1000:g} km, but the sweep {where} goes "
                 f"on to {ranges[-1] / 1000:g} km. Plan a new table to use those gates."
+            )
+        if lattice.mode == "ppi" and sweep.wander > (WANDER if lattice.held is None else STRAY):
+            warn(
+                f"The sweep {where} changes its elevation by {sweep.wander:.1f} degrees as it "
+                f"turns. Rays within {STRAY:g} degree are gridded at the table's elevations, so "
+                "their heights may be off; the others are not measured."
             )
         if lattice.holds(sweep):
             return MatchedSweep(sweep, None)

@@ -97,6 +97,13 @@ class Sweep:
         angle = middle + np.median(wrap(held - middle))
         return round(float(wrap(angle) if self.mode == "ppi" else angle % 360), 4)
 
+    @cached_property
+    def wander(self) -> float:
+        """Degrees by which a tenth or more of the rays, transitions apart, miss the fixed angle."""
+        held = self.angles[1] if self.transition is None else self.angles[1][~self.transition]
+        off = np.sort(np.abs(wrap(held[np.isfinite(held)] - self.fixed_angle)))
+        return float(off[int(0.9 * off.size)]) if off.size else 0.0
+
     @property
     def rough_angle(self) -> float:
         """The fixed angle, or the announced one where that saves unpacking the sweep."""

@@ -113,3 +113,11 @@ def test_error_that_normalising_adds(data, name):
     echo = direct > 10
     assert echo.sum() > 1000
     assert np.nanmean(np.abs(through[echo] - 10 * np.log10(direct[echo]))) <= 0.2
+
+
+def test_a_sweep_that_follows_the_terrain_is_gridded_with_a_warning():
+    scan = scan_of()
+    elevation = np.where(np.arange(360) < 90, 1.3, 0.5)
+    hilly = replace(scan, sweeps=[replace(scan.sweeps[0], elevation=elevation)])
+    with pytest.warns(lutgrid.LutgridWarning, match="changes its elevation by 0.8 degrees"):
+        gridded(hilly, square(resolution=5000))
