@@ -54,6 +54,35 @@ def sweep_mode(azimuth: Array, elevation: Array) -> str:
     return "rhi" if _spread(elevation) > _spread(turned) + 0.2 else "ppi"
 
 
+def over_zenith(azimuth: Array, elevation: Array, time: Array | None) -> tuple[Array, Array]:
+    """An RHI's angles, with rays that point back given the first azimuth and elevations over 90."""
+    timed = time is not None and not np.isnat(time).all()
+    order = np.argsort(time, kind="stable") if timed and time is not None else slice(None)
+    seen = azimuth[order][np.isfinite(azimuth[order])]
+    # Not the very first ray, which may have been taken on the way there.
+    back = np.abs(wrap(azimuth - seen[seen.size // 20])) > 170
+    if back.sum() < 2 or not np.nanmax(elevation) > 80:
+        return azimuth, elevation
+    return np.where(back, (azimuth + 180) % 360, azimuth), np.where(
+        back, 180 - elevation, elevation
+    )
+
+
+def settled(sweeps: Sequence[Sweep]) -> tuple[list[Sweep], tuple[str, ...]]:
+    """The sweeps, without those in which the antenna never settled, and a note of each of those."""
+    moving = [s for s in sweeps if s.transition is not None and (~s.transition).sum() < 2]
+    if moving and len(moving) == len(sweeps):
+        raise ReadError(
+            "Every ray of the scan is flagged as a transition (antenna_transition), so none can "
+            "be gridded. If the flags are wrong, remove them."
+        )
+    losses = tuple(
+        f"The sweep at {sweep.fixed_angle:g} degrees has only transition rays; left out."
+        for sweep in moving
+    )
+    return [sweep for sweep in sweeps if sweep not in moving], losses
+
+
 def _believable(time: Array) -> Array:
     """The rays' times without those hours from the rest, of which one would date the volume."""
     known = np.sort(time[~np.isnat(time)])
@@ -80,6 +109,8 @@ def ordered_sweep(
         raise ValueError(f"its gates lie at {ranges[:3]} m")
     mode = mode or sweep_mode(azimuth, elevation)
     azimuth, elevation = azimuth % 360, np.where(elevation > 270, elevation - 360, elevation)
+    if mode == "rhi":
+        azimuth, elevation = over_zenith(azimuth, elevation, time)
     rows = np.argsort(azimuth if mode == "ppi" else elevation, kind="stable")
     found = fields(rows)
     if not found:
@@ -119,7 +150,9 @@ class Salvage:
         """The sweeps. If none is left, the first damage is raised."""
         if not self.sweeps:
             raise self._causes[0] if self._causes else ValueError("it has no sweep")
-        return self.sweeps
+        sweeps, losses = settled(self.sweeps)
+        self.losses += losses
+        return sweeps
 
 
 def beam_facts(beamwidth: Any, wavelength: Any) -> dict[str, float]:

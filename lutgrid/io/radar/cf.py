@@ -13,6 +13,13 @@ from lutgrid.scan.coding import Coding
 
 Codes = tuple[float, ...]
 
+# CfRadial's variables of a ray or a sweep, which xarray's ``where`` spreads over the gates.
+NOT_FIELDS = re.compile(
+    r"antenna_transition|nyquist_velocity|unambiguous_range|n_samples|prt(_ratio)?|pulse_width"
+    r"|(target_)?scan_rate|(sweep|ray|rays|r_calib)_\w+|\w*measured_(transmit_power|sky_noise)\w*"
+    r"|fixed_angle|azimuth|elevation|time(_offset)?|(long|lat|alt)itude(_agl)?|volume_number"
+    r"|(prt|follow|polarization)_mode|frequency|ngates"
+)
 # What the NetCDF library leaves where nothing was written. Bytes have no such code.
 _DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
 _DEFAULT_FILLS |= {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}

@@ -1,72 +1,171 @@
 """A Py-ART Radar, taken by its attributes so that Py-ART need not be imported."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lutgrid.arrays import Array
+from lutgrid.errors import ReadError, warn
 from lutgrid.io.hdf5 import plain
-from lutgrid.io.radar.assembly import first_time, fixed_site, sweep_mode
+from lutgrid.io.radar import cf
+from lutgrid.io.radar.assembly import (
+    beam_facts,
+    first_time,
+    fixed_site,
+    over_zenith,
+    settled,
+    sweep_mode,
+)
+from lutgrid.io.radar.xradar_codes import coding_of, require_blanks
+from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored, unmasked
+from lutgrid.scan.kinds import identify
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
 
 
 def _rays(entry: Any, rays: slice) -> Any:
-    return None if entry is None else unmasked(entry["data"][rays])
+    if entry is None:
+        return None
+    values = unmasked(entry["data"])
+    values = np.fmax.reduce(values, axis=1) if values.ndim == 2 else values
+    return values if values.size == 1 else values[rays]
 
 
-def _values(data: Any, nexrad_reflectivity: bool) -> Array:
-    values = unmasked(data)
-    if nexrad_reflectivity:
+def _values(radar: Any, name: str, number: int, data: Any) -> Array:
+    """A field in one sweep, with NaN for blank gates. Infinity decodes to not measured."""
+    values, under = unmasked(data), np.ma.getdata(data)
+    if radar.metadata.get("original_container") == "NEXRAD Level II":
         # Under the mask, code 1 still marks range folding and the padding of short sweeps.
-        # Infinity is no blank, and decodes to not measured.
-        return np.where(np.isnan(values) & (np.ma.getdata(data) == -32.5), np.inf, values)
+        folded = np.isnan(values) & (under == -32.5) & (name == "reflectivity")
+        return np.where(folded, np.inf, values)
+    blank = np.isnan(values)
+    echoes = np.flatnonzero(~blank.all(axis=0))
+    end = echoes[-1] + 1 if echoes.size else 0
+    if radar.nsweeps == 1 or end == values.shape[1]:
+        return values
+    # Where blank gates are masked, a short sweep's padding may be NaN that is not.
+    padding = (blank & ~np.ma.getmaskarray(data)).all(axis=0) & np.ma.isMaskedArray(data)
+    padding[:end] = False
+    if padding[-1]:
+        return np.where(padding, np.inf, values)
+    if end and blank[:, end - 1].mean() < 0.8:
+        warn(
+            f"{name} of the Radar's sweep {number} stops all round at "
+            f"{radar.range['data'][end - 1] / 1000:g} km. If Py-ART padded a short sweep, the "
+            "gates beyond look like no echo: give the file, or blank='not-measured'."
+        )
     return values
 
 
-def _sweep(radar: Any, number: int, times: Any, blank: str) -> Sweep:
-    rays = radar.get_slice(number)
-    nyquist = _rays((radar.instrument_parameters or {}).get("nyquist_velocity"), rays)
-    nexrad = radar.metadata.get("original_container") == "NEXRAD Level II"
-    fields = {
-        name: Field.named(
+def _checked(
+    load: Callable[[], Array], name: str, quantity: str, found: dict[str, Any], coding: Coding
+) -> Array:
+    values = load()
+    require_blanks(name, quantity, found, values, coding)
+    return values
+
+
+def _coded(
+    entry: Any, name: str, quantity: str, source: Any, load: Callable[[], Array]
+) -> tuple[Stored, Coding, cf.Codes]:
+    """A field of a Radar that wraps a tree. Only the tree's sweep still says what is no echo."""
+    attrs = {key: value for key, value in entry.items() if key != "data"}
+    alike = (
+        each
+        for each in source.data_vars.values()
+        if "_Undetect" in attrs
+        and all(each.attrs.get(key) == attrs.get(key) for key in ("_Undetect", "standard_name"))
+    )
+    original = source[name] if name in source.data_vars else next(alike, None)
+    engine = "" if original is None else str(source.encoding.get("engine", ""))
+    encoding = {} if original is None else original.encoding
+    if "scale_factor" not in attrs:
+        attrs.pop("_FillValue", None)
+    coding, blanks = coding_of(engine, name, quantity, attrs, encoding)
+    known = replace(coding, no_echo=coding.no_echo + blanks)
+    return Stored(partial(_checked, load, name, quantity, encoding | attrs, known)), coding, blanks
+
+
+def _columns(data: Any, rays: slice, gates: Array) -> Array:
+    return unmasked(data[rays][:, gates])
+
+
+def _sweep(radar: Any, number: int, times: Array, blank: str) -> Sweep:
+    rays, ranges = radar.get_slice(number), unmasked(radar.range["data"])
+    speeds = _rays((radar.instrument_parameters or {}).get("nyquist_velocity"), rays)
+    source, gates = None, np.arange(ranges.size)
+    if hasattr(radar, "xradar"):
+        node = radar.xradar[radar.sweep_group_names[number]]
+        source = node.to_dataset()
+        source.encoding = dict(node.encoding)
+        # The Radar's gates are those of all its sweeps together.
+        gates = np.flatnonzero(np.isin(ranges, source["range"]))
+    fields = {}
+    for name, entry in radar.fields.items():
+        if cf.NOT_FIELDS.fullmatch(name):
+            continue
+        units, standard_name = (str(entry.get(key, "")) for key in ("units", "standard_name"))
+        blanks: cf.Codes = (np.nan,)
+        if source is None:
+            stored = Stored(partial(_values, radar, name, number, entry["data"][rays]))
+            coding = Coding()
+        else:
+            quantity = identify(name, units, standard_name)[0]
+            load = partial(_columns, entry["data"], rays, gates)
+            stored, coding, blanks = _coded(entry, name, quantity, source, load)
+        fields[name] = Field.named(
             name,
-            Stored(partial(_values, entry["data"][rays], nexrad and name == "reflectivity")),
-            units=str(entry.get("units", "")),
-            standard_name=str(entry.get("standard_name", "")),
-            nyquist=None if nyquist is None else max(0.0, float(np.nan_to_num(np.median(nyquist)))),
-            blanks=(np.nan,),
+            stored,
+            coding=coding,
+            units=units,
+            standard_name=standard_name,
+            nyquist=None if speeds is None else cf.usual_nyquist(speeds),
+            blanks=blanks,
             blank=blank,
         )
-        for name, entry in radar.fields.items()
-    }
     azimuth, elevation = _rays(radar.azimuth, rays), _rays(radar.elevation, rays)
-    transition = _rays(radar.antenna_transition, rays)
+    mode, transition = sweep_mode(azimuth, elevation), _rays(radar.antenna_transition, rays)
+    if mode == "rhi":
+        azimuth, elevation = over_zenith(azimuth, elevation, times[rays])
     return Sweep(
         azimuth=azimuth,
         elevation=elevation,
-        range=unmasked(radar.range["data"]),
+        range=ranges[gates],
         fields=fields,
-        mode=sweep_mode(azimuth, elevation),
+        mode=mode,
         time=times[rays],
-        transition=None if transition is None else transition == 1,
-        first_ray=int(rays.start),
+        transition=None if transition is None else np.resize(transition == 1, azimuth.size),
+        # A GateFilter fits only if the sweep's gates are the Radar's first.
+        first_ray=int(rays.start) if gates[-1] == gates.size - 1 else None,
     )
+
+
+def _parameter(radar: Any, *names: str) -> float:
+    given = radar.instrument_parameters or {}
+    found = (unmasked(given[name]["data"]).ravel() for name in names if name in given)
+    return next((float(each[0]) for each in found if each.size), 0.0)
 
 
 def from_radar(radar: Any, blank: str) -> Volume:
     """The volume of a Radar. Masked gates are its one blank code."""
-    import xarray as xr
-
-    clock = xr.Variable("ray", np.asarray(radar.time["data"]), {"units": radar.time["units"]})
-    times = xr.coders.CFDatetimeCoder().decode(clock).to_numpy().astype("datetime64[ms]")
-    sweeps = [_sweep(radar, number, times, blank) for number in range(radar.nsweeps)]
+    try:
+        seconds = np.ma.filled(np.ma.asarray(radar.time["data"], float), np.nan)
+        times = cf.times(seconds, str(radar.time["units"]))
+    except ValueError as error:
+        raise ReadError(f"The Radar cannot be dated: {error}. Set its time's units.") from error
+    numbers = [n for n in range(radar.nsweeps) if times[radar.get_slice(n)].size > 1]
+    sweeps, losses = settled([_sweep(radar, number, times, blank) for number in numbers])
+    beamwidth = _parameter(radar, "radar_beam_width_v", "radar_beam_width_h")
+    wavelength = cf.wavelength_of(_parameter(radar, "frequency"))
     return Volume(
         site=fixed_site(radar.longitude["data"], radar.latitude["data"], radar.altitude["data"]),
         time=first_time(sweeps),
         sweeps=sweeps,
         radar=str(plain(radar.metadata.get("instrument_name", ""))),
-        metadata=radar.metadata,
+        metadata={**radar.metadata, **beam_facts(beamwidth, wavelength)},
+        losses=losses,
     )

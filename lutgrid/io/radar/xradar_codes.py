@@ -1,10 +1,14 @@
 """Which numbers stand for no echo and not measured, in each format as xradar hands it over."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lutgrid.arrays import Array
+from lutgrid.errors import InputError
+from lutgrid.io.radar.cf import Codes, Packing, listed
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import unmasked
 
@@ -17,31 +21,32 @@ _NEXRAD = {
     "RHOHV": (1 / 300, 60.5 / 300),
     "PHIDP": (1 / 2.8361, -2 / 2.8361),
 }
-# What IRIS's code 0 decodes to: in one byte, and in two.
+# What IRIS's code 0 decodes to: in one byte, and in two. Since xradar 0.13 it is NaN.
 _IRIS_BLANKS = {"reflectivity": (-32.0, -327.68), "ratio": (-8.0, -327.68), "width": (0.0,)}
 _IRIS_BLANKS |= {"class": (0.0,)}
 _IRIS_POSITIVE = ("phase", "correlation")
+# What the blank codes of NEXRAD and IRIS decode to, where no echo can have that value.
+_NO_VALUES = {
+    **dict.fromkeys(("velocity", "width"), (-64.5, -129.0, -327.68)),
+    **{"ratio": (-8.0, -418 / 32, -327.68), "kdp": (-327.68,)},
+    **{"correlation": (60.5 / 300,), "phase": (-2 / 2.8361,)},
+}
 
-Codes = tuple[float, ...]
 
-
-def _codes(found: dict[str, Any], *names: str) -> Codes:
-    given = [found[name] for name in names if found.get(name) is not None]
-    return tuple(dict.fromkeys(float(code) for each in given for code in np.ravel(each)))
-
-
-def coding_of(engine: str, name: str, quantity: str, variable: Any) -> tuple[Coding, Codes]:
+def coding_of(
+    engine: str, name: str, quantity: str, attrs: Mapping[str, Any], encoding: Mapping[str, Any]
+) -> tuple[Coding, Codes]:
     """A variable's coding, and the codes that stand for both no echo and not measured."""
     if engine == "iris":
         sentinels = _IRIS_BLANKS.get(quantity, (-327.68,))
         return Coding(tolerance=1e-3), (*sentinels, np.nan)
-    packed = any(key in variable.attrs for key in ("scale_factor", "add_offset", "_FillValue"))
-    found = {**variable.encoding, **variable.attrs}
+    packed = any(key in attrs for key in ("scale_factor", "add_offset", "_FillValue"))
+    found = {**encoding, **attrs}
     usual = _NEXRAD.get(name) if engine == "nexradlevel2" and not packed else None
     gain = float(found.get("scale_factor", usual[0] if usual else 1))
     offset = float(found.get("add_offset", usual[1] if usual else 0))
     scaled = packed or usual or "scale_factor" in found or "dtype" in found
-    fill, undetect = _codes(found, "_FillValue", "missing_value"), _codes(found, "_Undetect")
+    fill, undetect = listed(found, "_FillValue", "missing_value"), listed(found, "_Undetect")
     no_echo: Codes = ()
     not_measured: Codes = ()
     blanks: Codes = ()
@@ -52,12 +57,14 @@ def coding_of(engine: str, name: str, quantity: str, variable: Any) -> tuple[Cod
     elif undetect and undetect != fill and engine != "gamic":
         no_echo, not_measured = undetect, fill
     else:
-        blanks = (*fill, np.nan)
+        # With no fill of its own, a variable has the NetCDF library's, which xarray leaves in.
+        stored = np.dtype(encoding.get("dtype", "f4"))
+        blanks = (*(fill or Packing.of(stored, {}).fills), np.nan)
     if packed:
         return Coding(gain=gain, offset=offset, no_echo=no_echo, not_measured=not_measured), blanks
 
     def decoded(codes: Codes) -> Codes:
-        return tuple(offset + gain * code for code in codes if scaled or np.isnan(code))
+        return tuple(offset + gain * code for code in codes if scaled or not abs(code) < 1e36)
 
     tolerance = abs(gain) / 4 if gain != 1 else 1e-6
     coding = Coding(
@@ -66,27 +73,45 @@ def coding_of(engine: str, name: str, quantity: str, variable: Any) -> tuple[Cod
     return coding, decoded(blanks)
 
 
-def lost_blanks(variable: Any, quantity: str, raw: Array, coding: Coding) -> bool:
-    """Whether arithmetic or ``where`` has turned no echo into a number that would enter a mean.
-
-    That drops the encoding. Its trace is ``_Undetect`` with no scale, or else one number, the
-    least or a velocity of 0, at many times more gates than any other. For reflectivity and rain
-    the number is as good as dry.
-    """
-    found = {**variable.encoding, **variable.attrs}
-    if quantity in ("reflectivity", "rate", "depth", "class", "quality"):
-        return False
-    if {"scale_factor", "dtype", "_FillValue"} & set(found):
-        return False
-    if "_Undetect" in found or quantity in ("kdp", "other"):
-        return "_Undetect" in found
-    values = coding.values(raw)
+def _stands_out(values: Array, quantity: str, undetect: bool) -> bool:
+    """Whether one number at an end of the scale, or a velocity of 0, fills far too many gates."""
     numbers, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     if numbers.size < 20:
         return False
     most, runner_up = counts.argmax(), np.sort(counts)[-2]
-    suspect = most == 0 or (numbers[most] == 0 and quantity in ("velocity", "unfolded"))
-    return bool(suspect and counts[most] > max(0.25 * values.size, 5 * runner_up))
+    crowded = counts[most] > max(0.25 * counts.sum(), 5 * runner_up)
+    if quantity in ("reflectivity", "rate", "depth"):
+        # The least of these is as good as dry.
+        return bool(crowded and undetect and most == numbers.size - 1)
+    coded = np.isclose(numbers[0], _NO_VALUES.get(quantity, ()), rtol=0, atol=1e-5).any()
+    still = numbers[most] == 0 and quantity in ("velocity", "unfolded")
+    at_end = most == 0 or (undetect and most == numbers.size - 1)
+    piled = coded and counts[0] > max(20, 5 * np.median(counts[2:12]))
+    return bool(piled or (crowded and (still or at_end) and (undetect or quantity != "kdp")))
+
+
+def require_blanks(
+    name: str, quantity: str, found: Mapping[str, Any], raw: Array, coding: Coding
+) -> None:
+    """Refuse a field in which an edit has turned no echo into a number that would enter a mean.
+
+    Arithmetic and ``where`` drop or outdate the encoding, so the values themselves are searched.
+    ``found`` holds what is left of the attributes and the encoding.
+    """
+    undetect = "_Undetect" in found
+    if quantity in ("class", "quality") or (not undetect and quantity in ("reflectivity", "other")):
+        return
+    codes = tuple(code for code in coding.no_echo + coding.not_measured if not np.isnan(code))
+    marked = replace(coding, no_echo=codes, not_measured=())
+    if ("_FillValue" in found and not undetect) or np.isneginf(marked.values(raw)).any():
+        return
+    unscaled = undetect and not {"scale_factor", "dtype", "_FillValue"} & set(found)
+    harmless = quantity in ("reflectivity", "rate", "depth")
+    if (unscaled and not harmless) or _stands_out(coding.values(raw), quantity, undetect):
+        raise InputError(
+            f"{name} has lost its encoding, so its no-echo gates look like values. Give the tree "
+            "as it was opened and filter with exclude=, or set those gates to NaN."
+        )
 
 
 def plain_values(engine: str, name: str, quantity: str, data: Any) -> Array:
@@ -95,6 +120,6 @@ def plain_values(engine: str, name: str, quantity: str, data: Any) -> Array:
     if engine != "iris":
         return values
     if name == "DB_HCLASS" and values.dtype.itemsize == 2:
-        # One-byte classes come as pairs in the first half of each ray.
+        # Before xradar 0.13, one-byte classes come as pairs in the first half of each ray.
         return np.ascontiguousarray(values).view(np.uint8)[:, : values.shape[1]]
     return np.where(values < 0, np.nan, values) if quantity in _IRIS_POSITIVE else values

@@ -1,8 +1,7 @@
 """An xradar DataTree, or one sweep of one."""
 
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +9,18 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.arrays import Array
-from lutgrid.errors import InputError
-from lutgrid.io.radar.assembly import first_time, fixed_site, sweep_mode
+from lutgrid.io.radar import cf
+from lutgrid.io.radar.assembly import (
+    beam_facts,
+    first_time,
+    fixed_site,
+    over_zenith,
+    radar_name,
+    settled,
+    sweep_mode,
+)
 from lutgrid.io.radar.detect import damaged
-from lutgrid.io.radar.ragged import RAY_GATES
-from lutgrid.io.radar.xradar_codes import coding_of, lost_blanks, plain_values
+from lutgrid.io.radar.xradar_codes import coding_of, plain_values, require_blanks
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.kinds import identify
@@ -23,31 +29,17 @@ from lutgrid.scan.volume import Volume
 
 # The libraries under xradar share file handles between sweeps.
 _READING = threading.RLock()
+_PLACE = ("longitude", "latitude", "altitude")
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What is known of the file behind a tree. Its functions take a sweep's number."""
-
-    engine: str = ""
-    path: str = "The scan"
-    nyquist: Callable[[int], float | None] | None = None
-    times: Callable[[int, Array, Array], Array] | None = None
-    keep_alive: object = None
-
-
-def _load(origin: Origin, name: str, quantity: str, variable: xr.Variable, coding: Coding) -> Array:
+def _load(engine: str, name: str, quantity: str, variable: xr.Variable, coding: Coding) -> Array:
     try:
         with _READING, np.errstate(all="ignore"):
-            values = plain_values(origin.engine, name, quantity, variable.data)
+            values = plain_values(engine, name, quantity, variable.data)
     except Exception as error:
         # A reader that meets broken bytes may raise anything.
-        raise damaged(origin.path, error) from error
-    if origin.path == Origin.path and lost_blanks(variable, quantity, values, coding):
-        raise InputError(
-            f"{name} has lost its encoding, so its no-echo gates look like values. Give the tree "
-            "as it was opened and filter with exclude=, or set those gates to NaN."
-        )
+        raise damaged("The scan", error) from error
+    require_blanks(name, quantity, {**variable.encoding, **variable.attrs}, values, coding)
     return values
 
 
@@ -56,36 +48,30 @@ def _numbers(dataset: xr.Dataset, name: str) -> Array:
     variable = dataset.variables[name]
     values, attrs = variable.to_numpy().astype(float), variable.attrs
     values = np.where(values == attrs.get("_FillValue"), np.nan, values)
+    if name != "range" and "range" in variable.dims:
+        # ``where`` spreads a ray's own number over the gates that it keeps.
+        values = np.fmax.reduce(values, axis=variable.dims.index("range"))
     return np.asarray(values * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0))
 
 
-def _nyquist(sweep: xr.Dataset, origin: Origin) -> float | None:
-    if "nyquist_velocity" in sweep.variables:
-        values = _numbers(sweep, "nyquist_velocity").ravel()
-        if (values := values[(values > 0) & (values < 1000)]).size:
-            return float(np.median(values))
-    return origin.nyquist(int(sweep["sweep_number"])) if origin.nyquist else None
-
-
-def _field(sweep: xr.Dataset, name: str, origin: Origin, blank: str) -> Field:
-    variable = sweep.variables[name]
+def _field(sweep: xr.Dataset, name: str, blank: str) -> Field:
+    variable, engine = sweep.variables[name], str(sweep.encoding.get("engine", ""))
     variable = variable if variable.dims[1] == "range" else variable.T
     labels = [str(variable.attrs.get(key) or "") for key in ("units", "standard_name")]
     quantity = identify(name, *labels)[0]
-    coding, blanks = coding_of(origin.engine, name, quantity, variable)
+    coding, blanks = coding_of(engine, name, quantity, variable.attrs, variable.encoding)
     known, deferred = replace(coding, no_echo=coding.no_echo + blanks), None
     if variable.chunks is not None:
         whole = variable.data.rechunk(-1)
-        deferred = whole.map_blocks(
-            partial(plain_values, origin.engine, name, quantity), dtype=float
-        )
+        deferred = whole.map_blocks(partial(plain_values, engine, name, quantity), dtype=float)
+    folds = quantity == "velocity" and "nyquist_velocity" in sweep.variables
     return Field.named(
         name,
-        Stored(partial(_load, origin, name, quantity, variable, known), deferred),
+        Stored(partial(_load, engine, name, quantity, variable, known), deferred),
         coding=coding,
         units=labels[0],
         standard_name=labels[1],
-        nyquist=_nyquist(sweep, origin) if quantity == "velocity" else None,
+        nyquist=cf.usual_nyquist(_numbers(sweep, "nyquist_velocity").ravel()) if folds else None,
         blanks=blanks,
         blank=blank,
     )
@@ -95,63 +81,105 @@ def _ranges(sweep: xr.Dataset) -> Array:
     """The gates' ranges. In CfRadial 1 a sweep's own spacing overrides the file's one axis."""
 
     def metres(name: str) -> Array:
-        kilometres = str(sweep[name].attrs.get("units", "")).lower().startswith("k")
-        return np.asarray(_numbers(sweep, name) * (1000.0 if kilometres else 1.0))
+        return _numbers(sweep, name) * cf.metres_in(sweep[name].attrs.get("units", ""))
 
-    ranges, names = metres("range"), ("ray_start_range", "ray_gate_spacing")
-    steps = np.diff(ranges)
-    if set(names) <= set(sweep.variables) and steps.size and np.ptp(steps) < 0.01 * steps[0]:
-        first, step = (np.median(metres(name)) for name in names)
-        if step > 0 and np.isfinite(first) and abs(step / steps[0] - 1) > 0.001:
-            return np.asarray(first + step * np.arange(ranges.size))
-    return ranges
+    names = ("ray_start_range", "ray_gate_spacing")
+    if not set(names) <= set(sweep.variables):
+        return metres("range")
+    return cf.own_ranges(metres("range"), *(float(np.median(metres(name))) for name in names))
 
 
-def _sweep(sweep: xr.Dataset, origin: Origin, blank: str) -> Sweep:
-    origin = replace(origin, engine=origin.engine or str(sweep.encoding.get("engine", "")))
+def _times(sweep: xr.Dataset) -> Array | None:
+    """The rays' times. xarray takes a zone with no sign for the time of day; that is put right."""
+    if "time" not in sweep.variables:
+        return None
+    clock = sweep.variables["time"]
+    values, units = clock.to_numpy(), str({**clock.encoding, **clock.attrs}.get("units", ""))
+    if "range" in clock.dims:
+        values = np.fmax.reduce(values, axis=clock.dims.index("range"))
+    try:
+        if values.dtype.kind != "M":
+            return cf.times(values, units) if " since " in units else None
+        # Only a reader's own units, and the times as they came from them, can be trusted.
+        if units.count(":") > 2 and "+" not in units:
+            taken = xr.coders.CFDatetimeCoder().decode(xr.Variable((), 0, {"units": units}))
+            meant = cf.time_origin(units.partition(" since ")[2])
+            if abs(np.nanmin(values) - taken.values) < abs(np.nanmin(values) - meant):
+                values = values + (meant - taken.to_numpy())
+    except ValueError:
+        return values.astype("M8[ms]") if values.dtype.kind == "M" else None
+    return np.asarray(values.astype("M8[ms]"))
+
+
+def _ray_gates(sweep: xr.Dataset, names: list[str], time: Array | None) -> Array | None:
+    """Each ray's number of gates. Rays put into a gap have no time and no values, and so none."""
+    if time is None or not (untimed := np.isnat(time)).any() or untimed.all():
+        return None
+    for name in names:
+        variable = sweep.variables[name].transpose(..., "range")
+        if variable.chunks is None:
+            values = variable.to_numpy()
+            untimed &= (np.isnan(values) | (values == variable.attrs.get("_FillValue"))).all(axis=1)
+    return np.where(untimed, 0, sweep.sizes["range"])
+
+
+def _sweep(sweep: xr.Dataset, blank: str) -> Sweep:
     azimuth, elevation = np.broadcast_arrays(
         *(_numbers(sweep, n) for n in ("azimuth", "elevation"))
     )
     check_size(azimuth.size, sweep.sizes["range"])
-    names = [str(n) for n, v in sweep.data_vars.items() if v.ndim == 2 and "range" in v.dims]
-    time = sweep["time"].to_numpy() if "time" in sweep.variables else np.zeros(0)
-    if origin.times is not None:
-        time = origin.times(int(sweep["sweep_number"]), azimuth, elevation)
-    flags = sweep.variables.get("antenna_transition")
+    names = [
+        str(name)
+        for name, each in sweep.data_vars.items()
+        if each.ndim == 2 and "range" in each.dims and each.dtype.kind in "fiub"
+        if not cf.NOT_FIELDS.fullmatch(str(name))
+    ]
+    time, flags = _times(sweep), None
+    time = None if time is None else np.resize(time, azimuth.size)
+    if "antenna_transition" in sweep.variables:
+        flags = np.broadcast_to(_numbers(sweep, "antenna_transition") == 1, azimuth.shape)
+    mode = sweep_mode(azimuth, elevation)
+    if mode == "rhi":
+        azimuth, elevation = over_zenith(azimuth, elevation, time)
     return Sweep(
         azimuth=azimuth,
         elevation=elevation,
         range=_ranges(sweep),
-        fields={name: _field(sweep, name, origin, blank) for name in names},
-        mode=sweep_mode(azimuth, elevation),
-        time=np.resize(time, azimuth.size).astype("M8[ms]") if time.dtype.kind == "M" else None,
-        transition=None if flags is None else flags.to_numpy() == 1,
-        ray_gates=sweep[RAY_GATES].to_numpy() if RAY_GATES in sweep.variables else None,
+        fields={name: _field(sweep, name, blank) for name in names},
+        mode=mode,
+        time=time,
+        transition=flags,
+        ray_gates=_ray_gates(sweep, names, time),
     )
 
 
-def from_tree(tree: xr.DataTree | xr.Dataset, blank: str, origin: Origin = Origin()) -> Volume:
+def _found(datasets: list[xr.Dataset], *names: str) -> Array:
+    """The numbers of the first of these variables that any of the datasets has, or else 0."""
+    having = ((each, name) for name in names for each in datasets if name in each.variables)
+    return next((_numbers(each, name) for each, name in having), np.zeros(1))
+
+
+def from_tree(tree: xr.DataTree | xr.Dataset, blank: str) -> Volume:
     """The volume of a tree's sweeps."""
-    root, parts = (tree, [tree]) if isinstance(tree, xr.Dataset) else _parts(tree)
-    parts = [part for part in parts if {"azimuth", "elevation", "range"} <= set(part.variables)]
-    sweeps = [_sweep(part, origin, blank) for part in parts if part["azimuth"].size > 1]
+    root, nodes = (tree, [tree]) if isinstance(tree, xr.Dataset) else _parts(tree)
+    parts = [part for part in nodes if {"azimuth", "elevation", "range"} <= set(part.variables)]
+    sweeps, losses = settled([_sweep(part, blank) for part in parts if part["azimuth"].size > 1])
     time = first_time(sweeps)
-    places: list[Any] = [
-        next((_numbers(each, name) for each in (parts[0], root) if name in each.variables), 0.0)
-        for name in ("longitude", "latitude", "altitude")
-    ]
-    scalars = {
+    scalars: dict[str, Any] = {
         str(name): variable.to_numpy()[()]
         for name, variable in root.data_vars.items()
-        if not variable.ndim and name not in ("longitude", "latitude", "altitude")
+        if not variable.ndim and name not in _PLACE
     }
-    name = str(root.attrs.get("instrument_name", ""))
+    beamwidth = _found(nodes, "radar_beam_width_v", "radar_beam_width_h")
+    frequency = _found([*nodes, root], "frequency")
+    beam = beam_facts(np.max(beamwidth), cf.wavelength_of(float(np.max(frequency))))
     return Volume(
-        site=fixed_site(*places),
+        site=fixed_site(*(_found([parts[0], root], name) for name in _PLACE)),
         time=time,
         sweeps=sweeps,
-        radar="" if name.lower().strip("x") in ("", "none", "unknown") else name.strip("\0 "),
-        metadata=scalars | root.attrs,
+        radar=radar_name(root.attrs.get("instrument_name", "")),
+        metadata=scalars | root.attrs | beam,
+        losses=losses,
     )
 
 
