@@ -42,6 +42,8 @@ def _as_one(value: Any, kind: Any) -> Any:
 
 def _in_words(kind: Any) -> str:
     inner = get_args(kind)
+    if get_origin(kind) is Literal:
+        return " or ".join(inner)
     if get_origin(kind) is not tuple:
         return _WORDS.get(kind, "a table")
     return f"a list, each {_in_words(inner[0])}" if inner[-1] is ... else f"{len(inner)} numbers"

@@ -16,7 +16,7 @@ _STYLES = {
     "countries": {"color": "0.15", "linewidth": 0.7},
     "gshhs": {"color": "0.0", "linewidth": 0.8},
 }
-_SMALLEST_LAKE = 25.0  # km2
+_SMALLEST_LAKE = 80.0  # km2
 _LONGEST_PIECE = 0.05  # degrees, within which a line is straight on any map
 
 

@@ -29,7 +29,7 @@ def colours(field: str, attrs: Mapping[str, Any], bounds: Array) -> dict[str, An
     if field.endswith("blockage"):
         name, under, norm = "YlOrRd", NO_ECHO, Normalize(0.005, 1)
     elif field.endswith("coverage"):
-        name, under, norm = "YlGn", NOT_MEASURED, Normalize(1e-6, 1)
+        name, under, norm = "summer_r", NOT_MEASURED, Normalize(1e-6, 1)
     elif field.endswith("QIND"):
         norm = Normalize(0, 1)
     elif field.endswith("beam_height"):

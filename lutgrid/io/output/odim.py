@@ -12,7 +12,7 @@ from lutgrid.apply.results import grid_of, time_of
 from lutgrid.arrays import Array
 from lutgrid.geometry.crs import proj_string
 from lutgrid.io.output.odim_groups import add_group, date_and_time, new_file
-from lutgrid.scan.kinds import identify
+from lutgrid.scan.kinds import identify, millimetres
 from lutgrid.version import __version__
 
 NODATA, NO_UNDETECT = -9999.0, -8888.0
@@ -41,6 +41,11 @@ def _quantities(fields: dict[str, xr.DataArray]) -> dict[str, str]:
 def _packed(variable: xr.DataArray, quantity: str) -> tuple[Array, dict[str, Any]]:
     # HGHT is in kilometres in this version.
     values = variable.to_numpy().astype(np.float32) / np.float32(1000 if quantity == "HGHT" else 1)
+    # ODIM states no units, so rain must be in millimetres.
+    if variable.attrs.get("kind") == "rain" and (
+        to := millimetres(variable.attrs.get("units", ""))
+    ):
+        values = values * np.float32(to[0])
     undetect = float(variable.attrs.get("undetect", NO_UNDETECT))
     what = {
         "quantity": quantity,

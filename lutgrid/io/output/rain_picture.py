@@ -142,7 +142,8 @@ def write_rain_picture(path: Path, datasets: Iterable[xr.Dataset], basins: Basin
     named = np.arange(summary.size) if summary.size <= _NAMED else wettest
     shapes = _draw_map(axes, series, basins, summary, named)
     label = "total depth (mm)" if depth else "mean rain rate (mm/h)"
-    figure.colorbar(shapes, ax=axes, label=f"{label}; {LEGEND}", shrink=0.8)
+    hatched = f"; hatched: under {WHOLE_AREA:.0%} measured" if basins else ""
+    figure.colorbar(shapes, ax=axes, label=f"{label}; {LEGEND}{hatched}", shrink=0.8)
     first, last = series.starts[0], series.ends[-1]
     margin = max((last - first) / 50, np.timedelta64(2, "m"))
     for row, number in enumerate(wettest):

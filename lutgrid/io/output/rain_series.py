@@ -10,6 +10,7 @@ import xarray as xr
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, warn
 from lutgrid.io.output.clock import zone_of
+from lutgrid.scan.kinds import millimetres
 
 # A value is partial if less than these shares of its interval, or of its catchment, were seen.
 WHOLE_TIME, WHOLE_AREA = 0.99, 0.9
@@ -55,7 +56,8 @@ class RainSeries:
                     f"is not later. {what} holds one series. For several radars, give --rule, or "
                     "{radar} in the output's name."
                 )
-            values = rain.to_numpy().astype(np.float32)
+            scale, _ = millimetres(rain.attrs.get("units", "")) or (1, "")
+            values = (rain.to_numpy() * scale).astype(np.float32)
             time, area = (
                 np.nan_to_num(variables[name].to_numpy()) if name in variables else 1.0
                 for name in ("time_coverage", "coverage")

@@ -12,7 +12,6 @@ from lutgrid.atomic import PathLike
 from lutgrid.errors import InputError, warn
 from lutgrid.geometry.points import Points
 from lutgrid.io.files import read_bytes
-from lutgrid.io.targets.columns import bare
 from lutgrid.io.targets.dates import parse_times, stamps_of
 from lutgrid.io.targets.positions import number, positions
 from lutgrid.io.targets.sheet import Sheet, opened_sheet
@@ -35,7 +34,7 @@ _SAME_PLACE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Gauges:
-    """``depths`` are mm, by time and gauge, and NaN where missing. ``listed`` marks the lines.
+    """``depths`` are mm, by time and gauge, and NaN where missing.
 
     ``times`` are the ends of the intervals, in UTC and rising. ``steps`` are the usual times
     between each gauge's own lines, and NaT for a gauge with one line.
@@ -44,7 +43,6 @@ class Gauges:
     points: Points
     times: Array
     depths: Array
-    listed: Array
     steps: Array
 
 
@@ -109,7 +107,7 @@ def _ends(sheet: Sheet, owners: Array, zone: str | tzinfo | None) -> Array:
         cause = f"The column {sheet.name('start')!r} holds starts" if starts else "There is no time"
         raise InputError(f"{cause}, but a depth goes by the end of its interval. {_LAYOUT}")
     stamps, names = stamps_of(sheet, role)
-    if re.search("start|begin", names[0].casefold()) and bare(names[0]) != names[0].casefold():
+    if re.search("start|begin", names[0].casefold()):
         raise InputError(f"The column {names[0]!r} holds starts. Give the end of each interval.")
     if not any(re.search(r"\d:\d|\d{9}|\dT\d|\d [\d ]*\d{4}$", stamp) for stamp in set(stamps)):
         raise InputError(
@@ -152,4 +150,4 @@ def read_gauges(
         )
         depths[rows[clash], owners[clash]] = np.nan
     steps = np.array([_usual_step(times[own]) for own in listed.T])
-    return Gauges(points, frozen(times), frozen(depths), frozen(listed), frozen(steps))
+    return Gauges(points, frozen(times), frozen(depths), frozen(steps))
