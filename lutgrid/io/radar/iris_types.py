@@ -55,7 +55,7 @@ def _kdp(wavelength: float, values: Array) -> Array:
 def _rain_rate(values: Array) -> Array:
     """Four bits of exponent and twelve of mantissa count ten-thousandths of a mm/h, from 1."""
     exponent, mantissa = np.divmod(values, 4096)
-    count = np.where(exponent > 0, (mantissa + 4096) * 2 ** (exponent - 1), mantissa)
+    count = np.where(exponent > 0, (mantissa + 4096) * 2.0 ** (exponent - 1), mantissa)
     return np.asarray((count - 1) / 10_000)
 
 
