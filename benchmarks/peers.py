@@ -3,7 +3,6 @@
 import numpy as np
 import pyart
 import radarx.grid
-import radarx.retrieve.cappi
 import wradlib
 import xarray as xr
 import xradar
@@ -91,9 +90,3 @@ def radarx_cones(tree, grid, levels, **options):
         tree, "field", grid.x, grid.y[::-1], np.array(levels, float), engine="compiled", **options
     )
     return result["field"].to_numpy()[:, ::-1]
-
-
-def radarx_cappi(tree, grid, height):
-    return radarx.retrieve.cappi.create_cappi(
-        tree, height, x=grid.x, y=grid.y[::-1], data_vars=["field"]
-    )

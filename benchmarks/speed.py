@@ -1,8 +1,8 @@
 """Warm gridding, planning and loading, beside the peers."""
 
-import os
 import tempfile
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,10 @@ from benchmarks import peers
 from benchmarks.common import BEWID, LEVELS, SWEEP_GRID, VOLUME_GRID, Ratio, interleaved, real
 from lutgrid.scan.field import Stored
 from lutgrid.testing import make_scan
+from lutgrid.weights.engine import using
 
 TURNS = 6
+WEATHERS = ("wet", "dry", "changing gaps")
 
 
 def variants(scan, weather):
@@ -40,74 +42,85 @@ def cycling(call, items):
     return lambda turn: call(items[turn % len(items)])
 
 
-def fused(call):
-    """The same call on the ``fast`` extra's kernel."""
+def on_scipy(call):
+    """The same call on the reference engine, which a one-off command takes."""
 
     def run(turn):
-        os.environ["LUTGRID_ENGINE"] = "numba"
-        try:
+        with using("scipy"):
             return call(turn)
-        finally:
-            del os.environ["LUTGRID_ENGINE"]
 
     return run
 
 
-def warm_sweep(weather):
-    bewid = lutgrid.read(BEWID)
-    scans = variants(bewid, weather)
+def looping(table, scans):
+    """A table in a loop that has run for a while. It picks its engine itself."""
+    for scan in scans:
+        table.apply(scan)
+    return cycling(table.apply, scans)
+
+
+def warm_sweep(rounds=5, seconds=0.15):
+    bewid, rows = lutgrid.read(BEWID), []
     window, nearest = (lutgrid.plan(bewid, SWEEP_GRID, method=m) for m in ("window", "nearest"))
-    # The peers start from decoded dBZ and average it as it is, which spares them both conversions.
-    values = [peers.dbz(scan.sweeps[0]) for scan in scans]
-    gates, matrix = [each.ravel() for each in values], window.matrix
-    radars = [peers.flattened(peers.pyart_radar(bewid, [each])) for each in values[:2]]
-    trees = [peers.xradar_tree(bewid, [each]) for each in values[:2]]
-    quick = {
-        "window": cycling(window.apply, scans),
-        "fused": fused(cycling(window.apply, scans)),
-        "nearest": cycling(nearest.apply, scans),
-        "idw": cycling(peers.wradlib_idw(bewid, SWEEP_GRID), gates),
-        "nn": cycling(peers.wradlib_nearest(bewid, SWEEP_GRID), gates),
-        "bare": cycling(matrix.dot, gates),
-        "pyart": cycling(lambda radar: peers.pyart_grid(radar, SWEEP_GRID, [0]), radars),
-        "cappi": cycling(lambda tree: peers.radarx_cappi(tree, SWEEP_GRID, 2000), trees),
-    }
-    cones = [peers.xradar_tree(bewid, [peers.dbz(s) for s in scan.sweeps]) for scan in scans[:2]]
-    quick["cones"] = cycling(lambda tree: peers.radarx_cones(tree, SWEEP_GRID, [2000]), cones)
-    took, work = interleaved(quick, rounds=3, seconds=0.5), f"sweep, {weather}"
-    return [
-        Ratio(work, "prepared wradlib Idw", took["window"], took["idw"], 10),
-        Ratio(work, "Py-ART", took["window"], took["pyart"], 60),
-        Ratio(work, "radarx `create_cappi`", took["window"], took["cappi"], 60),
-        Ratio(work, "radarx `grid_cones`, one level", took["window"], took["cones"], 60),
-        Ratio(work, "one bare scipy product", took["window"], took["bare"], 0.8),
-        Ratio(f"{work}, `nearest`", "prepared wradlib Nearest", took["nearest"], took["nn"], 2),
-        Ratio(f"{work}, fused", "lutgrid on scipy", took["fused"], took["window"], 1.5),
-        Ratio(f"{work}, fused", "prepared wradlib Idw", took["fused"], took["idw"], 10),
-    ]
+    idw, closest = peers.wradlib_idw(bewid, SWEEP_GRID), peers.wradlib_nearest(bewid, SWEEP_GRID)
+    for weather in WEATHERS:
+        scans = variants(bewid, weather)
+        # The peers start from decoded dBZ and average it as it is, which spares them two steps.
+        gates = [peers.dbz(scan.sweeps[0]).ravel() for scan in scans]
+        calls = {
+            "window": looping(window, scans),
+            "idw": cycling(idw, gates),
+            "nearest": looping(nearest, scans),
+            "closest": cycling(closest, gates),
+            "scipy": on_scipy(cycling(window.apply, scans)),
+        }
+        took, work = interleaved(calls, rounds, seconds), f"sweep, {weather}"
+        picking = took["nearest"], took["closest"]
+        rows += [
+            Ratio(work, "prepared wradlib Idw", took["window"], took["idw"], 15),
+            Ratio(f"{work}, `nearest`", "prepared wradlib Nearest", *picking, 2.5),
+            Ratio(work, "lutgrid on scipy", took["window"], took["scipy"], 2),
+        ]
+    return rows
 
 
-def warm_volume(weather):
-    bewid = lutgrid.read(BEWID)
-    scans, table = variants(bewid, weather), lutgrid.plan(bewid, VOLUME_GRID, heights=LEVELS)
-    values = [[peers.dbz(sweep) for sweep in scan.sweeps] for scan in scans[:2]]
-    radars = [peers.pyart_radar(bewid, each) for each in values]
-    trees = [peers.xradar_tree(bewid, each) for each in values]
+def warm_volume(rounds=5, seconds=0.25):
+    bewid, rows = lutgrid.read(BEWID), []
+    table = lutgrid.plan(bewid, VOLUME_GRID, heights=LEVELS)
+    for weather in ("wet", "changing gaps"):
+        scans = variants(bewid, weather)
+        trees = [peers.xradar_tree(bewid, [*map(peers.dbz, scan.sweeps)]) for scan in scans[:3]]
+        calls = {
+            "ours": looping(table, scans),
+            "radarx": cycling(lambda tree: peers.radarx_cones(tree, VOLUME_GRID, LEVELS), trees),
+            "scipy": on_scipy(cycling(table.apply, scans)),
+        }
+        took, work = interleaved(calls, rounds, seconds), f"volume, {weather}"
+        rows += [
+            Ratio(
+                work, f"radarx {version('radarx')} `grid_cones`", took["ours"], took["radarx"], 12
+            ),
+            Ratio(work, "lutgrid on scipy", took["ours"], took["scipy"], 2),
+        ]
+    return rows
+
+
+def against_pyart():
+    """Py-ART keeps nothing between scans, and takes seconds whatever the weather."""
+    bewid, rows = lutgrid.read(BEWID), []
+    scans, values = variants(bewid, "wet"), [peers.dbz(sweep) for sweep in bewid.sweeps]
     above = [level - bewid.site.altitude for level in LEVELS]
-    calls = {
-        "ours": cycling(table.apply, scans),
-        "fused": fused(cycling(table.apply, scans)),
-        "radarx": cycling(lambda tree: peers.radarx_cones(tree, VOLUME_GRID, LEVELS), trees),
-        "pyart": cycling(lambda radar: peers.pyart_grid(radar, VOLUME_GRID, above), radars),
-    }
-    took, work = interleaved(calls, rounds=3, seconds=0.4), f"volume, {weather}"
-    return [
-        Ratio(work, "radarx `grid_cones`", took["ours"], took["radarx"], 5),
-        Ratio(work, "Py-ART", took["ours"], took["pyart"], 100),
-        Ratio(f"{work}, fused", "lutgrid on scipy", took["fused"], took["ours"], 1.5),
-        Ratio(f"{work}, fused", "radarx `grid_cones`", took["fused"], took["radarx"], 5),
-        Ratio(f"{work}, fused", "Py-ART", took["fused"], took["pyart"], 100),
-    ]
+    for work, grid, heights, radar, levels, target in (
+        ("sweep", SWEEP_GRID, None, peers.flattened(peers.pyart_radar(bewid, values[:1])), [0], 60),
+        ("volume", VOLUME_GRID, LEVELS, peers.pyart_radar(bewid, values), above, 100),
+    ):
+        calls = {
+            "ours": looping(lutgrid.plan(bewid, grid, heights=heights), scans),
+            "pyart": lambda _, given=(radar, grid, levels): peers.pyart_grid(*given),
+        }
+        took = interleaved(calls, rounds=1, seconds=1)
+        rows.append(Ratio(f"{work}, wet", "Py-ART", took["ours"], took["pyart"], target))
+    return rows
 
 
 def papers_cases():
@@ -129,7 +142,7 @@ def papers_cases():
             for n in range(TURNS)
         ]
         calls = {
-            "stored": cycling(lutgrid.plan(scan, grid).apply, scans),
+            "stored": looping(lutgrid.plan(scan, grid), scans),
             "afresh": cycling(lambda each, grid=grid: lutgrid.plan(each, grid).apply(each), scans),
         }
         took = interleaved(calls, rounds=3)
@@ -160,8 +173,4 @@ def planning():
 
 
 def run():
-    weathers = ("wet", "dry", "changing gaps")
-    warm = [
-        row for part in (warm_sweep, warm_volume) for weather in weathers for row in part(weather)
-    ]
-    return warm + papers_cases() + planning()
+    return warm_sweep() + warm_volume() + against_pyart() + papers_cases() + planning()
