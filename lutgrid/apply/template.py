@@ -33,6 +33,7 @@ class DatasetTemplate:
         self._mapped = {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in found else {}
         self._radar = {} if site is None else target.attributes(site)
         self._templates: dict[tuple[str, ...], xr.Dataset] = {}
+        self._shape = tuple(self._coords.sizes[dim] for dim in self._dims)
 
     def dataset(
         self,
@@ -42,18 +43,22 @@ class DatasetTemplate:
         inputs: tuple[str, ...],
     ) -> xr.Dataset:
         """A result at one time. No writer will overwrite its ``inputs``."""
-        # Copying a dataset takes a fifth of the time that merging a new one does.
         names = tuple(variables)
         if names not in self._templates:
-            blank = np.broadcast_to(np.float32(0), [self._coords.sizes[dim] for dim in self._dims])
-            self._templates[names] = xr.Dataset(
-                dict.fromkeys(names, (self._dims, blank)), self._coords
-            )
-        result = self._templates[names].copy(data={name: variables[name][0] for name in names})
-        for name, (_, own) in variables.items():
-            result.variables[name].attrs = own | self._mapped
-        for name in self._copied:
-            result.variables[name].data = result.variables[name].data.copy()
-        result.variables["time"].data = np.array(time, "datetime64[ns]")
-        result.attrs, result.encoding = attrs | self._radar, {"inputs": inputs}
-        return result
+            blank = self._dims, np.broadcast_to(np.float32(0), self._shape)
+            self._templates[names] = xr.Dataset(dict.fromkeys(names, blank), self._coords)
+        template, made = self._templates[names], {}
+        for name, old in template.variables.items():
+            if name in variables:
+                data, own = variables[str(name)]
+                if data.shape != self._shape:
+                    raise ValueError(f"{name} has shape {data.shape}, not {self._shape}.")
+                made[name] = xr.Variable(self._dims, data, own | self._mapped, fastpath=True)
+            elif name == "time":
+                made[name] = xr.Variable((), np.array(time, "datetime64[ns]"), TIME, fastpath=True)
+            elif name in self._copied:
+                made[name] = xr.Variable(old.dims, old.data.copy(), old.attrs, fastpath=True)
+            else:
+                made[name] = old.copy(deep=False)
+        # xarray's public ways check and align it all again, which takes as long as a small table.
+        return template._replace(made, attrs=attrs | self._radar, encoding={"inputs": inputs})

@@ -10,7 +10,16 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.threads import run_all
 from lutgrid.weights.compiled import compiled, helper
-from lutgrid.weights.lanes import LANES, TILE, divide, restore, sum_diagonals, sum_runs, take_ticket
+from lutgrid.weights.lanes import (
+    LANES,
+    TILE,
+    divide,
+    pick_alike,
+    restore,
+    sum_diagonals,
+    sum_runs,
+    take_ticket,
+)
 from lutgrid.weights.matrix import Weights
 from lutgrid.weights.means import least_share
 from lutgrid.weights.packing import LONG, RUNS, TURN
@@ -74,7 +83,9 @@ def _means(
                     sum_runs(places, place, weights, weight, turns, operand, share, quality, sums)
                     place, weight = place + LANES * turns, weight + TURN * turns
                 else:
-                    sum_diagonals(places, place, weights, weight, turns, operand, share, quality, sums)
+                    sum_diagonals(
+                        places, place, weights, weight, turns, operand, share, quality, sums
+                    )
                     place, weight = place + turns, weight + LANES * turns
                 divide(sums, reach, top + at, least, shares.size > 0, tile, at)
             # In a pass of their own, the logarithms of several groups overlap in the processor.
@@ -89,17 +100,19 @@ def _means(
 @compiled
 def _picks(counter: Array, columns: Array, codes: Array, values: Array | None, out: Array) -> None:
     """Pick rows until none is left. Without ``values``, the codes are the values."""
-    size = np.uint64(codes.size)
+    size = np.uint32(min(codes.size, 2**32 - 1))
     for _ in range(0, out.size, _PICKS):
-        top = _PICKS * take_ticket(counter)
-        for row in range(np.uint64(top), np.uint64(min(top + _PICKS, out.size))):
-            column = columns[row]
-            if column >= size:
-                out[row] = _NAN
-            elif values is None:
-                out[row] = codes[column]
-            else:
-                out[row] = values[codes[column]]
+        first = _PICKS * take_ticket(counter)
+        for top in range(first, min(first + _PICKS, out.size), LANES):
+            if top + LANES <= out.size and pick_alike(columns, top, size, codes, values, out):
+                continue
+            for row in range(top, min(top + LANES, out.size)):
+                if columns[row] >= size:
+                    out[row] = _NAN
+                elif values is None:
+                    out[row] = codes[columns[row]]
+                else:
+                    out[row] = values[codes[columns[row]]]
 
 
 def _filled(array: Array | None, size: int) -> Array | None:

@@ -59,7 +59,7 @@ class _Code:
         return self.builder.bitcast(place, kind.as_pointer())
 
     def load(self, name: str, at: Any, by: int = 0, kind: Any = _FLOATS) -> Any:
-        return self.builder.load(self.pointer(name, at, kind, by), align=2)
+        return self.builder.load(self.pointer(name, at, kind, by), align=1)
 
     def store(self, vector: Any, name: str, at: Any, by: int = 0) -> None:
         self.builder.store(vector, self.pointer(name, at, _FLOATS, by), align=4)
@@ -68,8 +68,8 @@ class _Code:
         mask = ir.Constant(ir.VectorType(_INT, len(picks)), list(picks))
         return self.builder.shuffle_vector(first, second, mask)
 
-    def spread(self, name: str) -> Any:
-        one = self.builder.insert_element(_floats(0), self[name], _INT(0))
+    def spread(self, name: str, like: Any = None) -> Any:
+        one = self.builder.insert_element(like or _floats(0), self[name], _INT(0))
         return self.shuffle(one, one, [0] * LANES)
 
     def place(self, at: Any, by: int = 0) -> Any:
@@ -112,7 +112,9 @@ class _Code:
         trust = make.fmul(present, gates("quality")) if self.has("quality") else present
         product = make.fmul(trust, gates("operand"))
         measured = make.fcmp_ordered("ord", product, product)
-        for counter, term in dict(zip(counters, (product, trust, present, weight), strict=True)).items():
+        for counter, term in dict(
+            zip(counters, (product, trust, present, weight), strict=True)
+        ).items():
             before = make.load(counter)
             after = make.fadd(before, term)
             whole = counter is counters[WHOLE]
@@ -213,6 +215,25 @@ def _write_restore(code: _Code) -> None:
             code.store(make.select(dry, code.spread("floor"), value), "tile", code["at"])
 
 
+def _write_picks(code: _Code) -> Any:
+    make, row = code.builder, code["row"]
+    size = code.spread("size", _ints(0))
+    within = make.icmp_unsigned("<", code.load("places", row, kind=_INTS), size)
+    within = make.bitcast(within, ir.IntType(LANES))
+    every, none = (make.icmp_unsigned("==", within, within.type(bits)) for bits in (-1, 0))
+    with make.if_then(none):
+        code.store(_floats(math.nan), "out", row)
+    with make.if_then(every):
+        kind, picked = code.context.get_value_type(code.arguments["codes"][0].dtype), _floats(0)
+        for lane in range(LANES):
+            value = code.load("codes", code.place(row, lane), kind=kind)
+            if code.has("values"):
+                value = code.load("values", make.zext(value, _LONG), kind=_FLOAT)
+            picked = make.insert_element(picked, value, _INT(lane))
+        code.store(picked, "out", row)
+    return make.or_(every, none)
+
+
 # fmt: off
 @intrinsic  # type: ignore[untyped-decorator]
 def sum_runs(
@@ -244,6 +265,12 @@ def divide(
 def restore(_: Any, tile: Any, at: Any, power: Any, base: Any, dry: Any, floor: Any) -> Any:
     """Take means back to the field's units. A plain one that equals ``dry`` becomes ``floor``."""
     return _step(_write_restore, locals())
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def pick_alike(_: Any, places: Any, row: Any, size: Any, codes: Any, values: Any, out: Any) -> Any:
+    """Pick the rows' gates if all are under ``size``, or NaN if none is. Says whether it did."""
+    return _step(_write_picks, locals(), numba.boolean)
 # fmt: on
 
 

@@ -211,6 +211,7 @@ once = table.apply(scan)["DBZH"]
 assert "numba" not in sys.modules and "install" in lutgrid.__file__
 with using("numba"):
     np.testing.assert_allclose(table.apply(scan)["DBZH"], once, atol=1e-4)
+assert table.factors[0].packed(1).weights.itemsize == 2
 """
 
 
