@@ -5,6 +5,7 @@ of any size. Lucas-Kanade steps then refine it, and let it vary smoothly from pl
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -44,8 +45,8 @@ def _blurred(values: Array, sigma: float) -> Array:
     return values
 
 
-def _pattern(rate: Array, block: tuple[int, int]) -> tuple[Array, Array]:
-    """The logarithm of the rate less its regional mean, in pixels; and which are measured."""
+def _pattern(rate: Array, block: tuple[int, int]) -> Array:
+    """The logarithm of the rate less its regional mean, in pixels; NaN where not measured."""
     known = ~np.isnan(rate)
     count = _block_sums(known.astype(np.float32), *block)
     total = _block_sums(np.where(known, rate, np.float32(0)), *block)
@@ -53,7 +54,7 @@ def _pattern(rate: Array, block: tuple[int, int]) -> tuple[Array, Array]:
     seen = (count > 0).astype(np.float32)
     level = np.log1p(np.maximum(total, 0) / np.maximum(weight, 1e-6) / _LIGHT) * seen
     total, weight = (ndimage.uniform_filter(each, 15, mode="constant") for each in (level, seen))
-    return (level - total / np.maximum(weight, 1e-6)) * seen, seen
+    return np.where(seen, level - total / np.maximum(weight, 1e-6), np.nan)
 
 
 def _correlations(first: Array, second: Array, reach: int) -> tuple[Array, Array, Array]:
@@ -97,13 +98,13 @@ def _matched(first: Array, second: Array, reach: int) -> Array | None:
     return np.moveaxis(votes[..., :2] / votes[..., 2:], -1, 0)
 
 
-def _finer(field: Array, factors: tuple[int, int], shape: tuple[int, ...]) -> Array:
+def _finer(field: Array, factors: Iterable[float], shape: Iterable[int]) -> Array:
     """Vectors at the middles of blocks, interpolated to the blocks' cells."""
     axes = [
         interpolation(np.clip((np.arange(size) + 0.5) / factor - 0.5, 0, count - 1), count)
         for size, factor, count in zip(shape, factors, field.shape[1:], strict=True)
     ]
-    return np.array([stretched(each, *axes) for each in field], np.float32)
+    return np.array([stretched(each, *axes) for each in field.astype(np.float32)], np.float32)
 
 
 def _refined(first: Array, second: Array, nodes: Array) -> Array:
@@ -135,19 +136,21 @@ def displacement(
     metres. Gives None if there is too little echo, or no pattern in it that can be found again.
     """
     wet = min(np.count_nonzero(each > _LEAST_RATE) for each in (before, after))
-    pixel = max(_PIXEL, _FASTEST * seconds / _SEARCH)
-    block = max(1, round(pixel / cell[0])), max(1, round(pixel / cell[1]))
-    tiny = min(np.divide(before.shape, block)) < _NODE
+    fine, coarse = (
+        (max(1, round(pixel / cell[0])), max(1, round(pixel / cell[1])))
+        for pixel in (_PIXEL, max(_PIXEL, _FASTEST * seconds / _SEARCH))
+    )
+    tiny = min(np.divide(before.shape, coarse)) < _NODE
     if tiny or seconds > _LONGEST or wet * cell[0] * cell[1] < _LEAST_AREA:
         return None
-    (first, early), (second, late) = _pattern(before, block), _pattern(after, block)
-    reach = math.ceil(_FASTEST * seconds / min(np.multiply(block, cell))) + 1
-    if (tiles := _matched(first, second, reach)) is None:
+    first, second = _pattern(before, coarse), _pattern(after, coarse)
+    reach = math.ceil(_FASTEST * seconds / min(np.multiply(coarse, cell))) + 1
+    if (tiles := _matched(np.nan_to_num(first), np.nan_to_num(second), reach)) is None:
         return None
-    shape = tuple(math.ceil(size / _NODE) for size in first.shape)
-    nodes = _finer(tiles, (_TILE // _NODE,) * 2, shape)
-    first[early == 0], second[late == 0] = np.nan, np.nan
-    for _ in range(2):
+    if fine != coarse:
+        first, second = _pattern(before, fine), _pattern(after, fine)
+    ratio, shape = np.divide(coarse, fine), [math.ceil(size / _NODE) for size in first.shape]
+    nodes = _finer(tiles * ratio[:, None, None], ratio * _TILE / _NODE, shape)
+    for _ in range(2 if fine == coarse else 3):
         nodes = _refined(first, second, nodes)
-    nodes *= np.array(block, np.float32)[:, None, None]
-    return _finer(nodes, (_NODE * block[0], _NODE * block[1]), before.shape)
+    return _finer(nodes * np.reshape(fine, (2, 1, 1)), np.multiply(fine, _NODE), before.shape)
