@@ -26,6 +26,8 @@ def wrong_clock(entry: Entry, now: float, usual: int | None, alone: bool) -> str
         why = "which is in the future"
     elif usual is not None and abs(own - usual) > _FAR and (reset or alone):
         why = "far from the other scans"
+    elif usual is None and own < _EARLIEST:
+        why = "which is where a clock starts"
     else:
         return None
     return f"The scan of {entry.radar} is dated {entry.time}, {why}. Check the radar's clock."

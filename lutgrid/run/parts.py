@@ -58,17 +58,18 @@ class Entry:
         first, kinds, second = scan.sweeps[0], scan.quantities, np.timedelta64(1, "s")
         lowest = first.fixed_angle if first.mode == "ppi" else 90.0
         reach = round(scan.reach(), -2), round(first.reach(), -2)
-        sweeps = tuple(
-            Held(
-                round(each.fixed_angle + _RHI * (each.mode != "ppi"), 2),
-                0 if each.start is None else round((each.start - scan.time) / second),
-                each.shape[0],
-                tuple(name for name in each.fields if kinds[name] != "quality") or (*each.fields,),
-            )
-            for each in scan.sweeps
-        )
+        sweeps = []
+        for each in scan.sweeps:
+            names = tuple(n for n in each.fields if kinds[n] != "quality") or (*each.fields,)
+            if each is not first and each.planned_angle is not None:
+                # Its rays are still packed, and to count them would take longer than the map.
+                sweeps.append(Held(round(each.rough_angle, 2), 0, 0, names))
+                continue
+            angle = round(each.fixed_angle + _RHI * (each.mode != "ppi"), 2)
+            start = 0 if each.start is None else round((each.start - scan.time) / second)
+            sweeps.append(Held(angle, start, each.shape[0], names))
         named = tuple(name for name in kinds if kinds[name] == "reflectivity")
-        return cls(scan.time, scan.radar, (path,), lowest, reach, scan.site, sweeps, named)
+        return cls(scan.time, scan.radar, (path,), lowest, reach, scan.site, (*sweeps,), named)
 
     @cached_property
     def seconds(self) -> int:

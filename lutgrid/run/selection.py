@@ -209,21 +209,32 @@ def mosaic_at(time: np.datetime64, volumes: Iterable[Entry], oldest: np.timedelt
     return Step([each for each in nearest if each.radar not in stale], time, stale)
 
 
-def cycles(volumes: Sequence[Entry], spec: ProductSpec, every: np.timedelta64) -> list[Step]:
-    """A mosaic for each clock time that some volume is nearest to.
+def _cycle(
+    time: np.datetime64, radars: Iterable[list[Entry]], spec: ProductSpec, every: np.timedelta64
+) -> Step:
+    members, oldest, longest = [], max_age(spec), max_gap(spec) if spec.rain.given() else None
+    for own in radars:
+        after = _place(own, time)
+        around = own[max(after - 1, 0) : after + 1]
+        age, nearest = min((abs(each.time - time), each) for each in around)
+        spanned = longest is None or (around[1:] and around[1].time - around[0].time <= longest)
+        if age <= every // 2 or (spanned and age <= oldest):
+            members.append(nearest)
+    return mosaic_at(time, members, oldest)
+
+
+def cycle_at(
+    time: np.datetime64, volumes: Sequence[Entry], spec: ProductSpec, every: np.timedelta64
+) -> Step:
+    """The mosaic at one time of a series, from volumes in time order.
 
     For rain, a volume stands for another step than its own only where no gap is too long to bridge.
     """
-    radars, steps = by_radar(volumes).values(), []
-    oldest, longest = max_age(spec), max_gap(spec) if spec.rain.given() else None
-    for time in sorted({floored(each.time + every // 2, every) for each in volumes}):
-        members = []
-        for own in radars:
-            after = _place(own, time)
-            around = own[max(after - 1, 0) : after + 1]
-            age, nearest = min((abs(each.time - time), each) for each in around)
-            spanned = longest is None or (around[1:] and around[1].time - around[0].time <= longest)
-            if age <= every // 2 or (spanned and age <= oldest):
-                members.append(nearest)
-        steps.append(mosaic_at(time, members, oldest))
-    return steps
+    return _cycle(time, by_radar(volumes).values(), spec, every)
+
+
+def cycles(volumes: Sequence[Entry], spec: ProductSpec, every: np.timedelta64) -> list[Step]:
+    """What :func:`cycle_at` gives for each clock time that some volume is nearest to."""
+    radars = by_radar(volumes).values()
+    times = sorted({floored(each.time + every // 2, every) for each in volumes})
+    return [_cycle(time, radars, spec, every) for time in times]

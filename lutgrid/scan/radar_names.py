@@ -37,11 +37,15 @@ class RadarNames:
     known: dict[str, tuple[str, Site]] = field(default_factory=dict)
     stands: dict[str, list[Site]] = field(default_factory=dict)
 
+    def is_at(self, label: str, site: Site) -> bool:
+        """Whether a site can be that of a known radar."""
+        return self.known[label][1].distance_to(site) < _SAME_PLACE
+
     def label(self, name: str, site: Site) -> str:
         """The radar's name; with its position added, if another radar had that name first."""
-        for label, (other, place) in self.known.items():
+        for label, (other, _) in self.known.items():
             alike = name == other or all(map(_BY_POSITION.fullmatch, (name, other)))
-            if alike and place.distance_to(site) < _SAME_PLACE:
+            if alike and self.is_at(label, site):
                 return label
         label = f"{name}_{position_name(site)}" if name in self.known else name
         if label != name:

@@ -1,6 +1,7 @@
 """What results must share to lie on one time axis, and how their variables are stored."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -67,10 +68,17 @@ def as_steps(datasets: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
         yield conformed(step, first)
 
 
+def stored_attributes(dataset: xr.Dataset) -> dict[Any, Any]:
+    """A file's own attributes. CF lets no variable name the time's bounds as its coordinate."""
+    return dataset.attrs | (
+        {"coordinates": "time_bounds"} if "time_bounds" in dataset.coords else {}
+    )
+
+
 def stored_variables(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """The variables as files hold them: times as seconds, and coordinates named by attribute."""
     stored = {}
-    extra = [str(name) for name in dataset.coords if name not in dataset.dims]
+    extra = [str(name) for name in dataset.coords if name not in (*dataset.dims, "time_bounds")]
     for name, variable in dataset.variables.items():
         values, attrs = variable.to_numpy(), dict(variable.attrs)
         if values.dtype.kind == "M":

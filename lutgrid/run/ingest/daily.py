@@ -1,78 +1,118 @@
-"""The ingest loop's CSV series: a file a day, rewritten whole so that it is never half there."""
+"""The ingest loop's CSV series, with a file for each UTC day, and the depths of its rates."""
 
 import csv
 import io
-import re
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import xarray as xr
 
 from lutgrid.apply.results import time_of
-from lutgrid.atomic import write_bytes, write_errors
+from lutgrid.arrays import in_seconds
 from lutgrid.errors import StoreError
 from lutgrid.io.output.csv_rows import csv_text
 from lutgrid.products.accumulate import accumulate
-from lutgrid.run.output_names import named
-from lutgrid.times import floored, spelt
-
-_ROW_START = re.compile(r"(?<=\r\n)(?=\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ,)")
-_TIME = 19
+from lutgrid.run.clocks import DAY
+from lutgrid.run.ingest.day_file import DayFile
 
 
-def _by_time(path: Path, header: str) -> dict[str, list[str]]:
-    """The file's rows under their times."""
-    found: dict[str, list[str]] = {}
-    with write_errors(path):
-        text = path.read_bytes().decode(errors="replace") if path.exists() else header
-    first, *rows = _ROW_START.split(text)
-    if first != header:
-        raise StoreError(f"{path} has other columns than {header.strip()}. Move it away.")
-    for row in rows:
-        found.setdefault(row[:_TIME], []).append(row)
+def seconds_of(result: xr.Dataset) -> int:
+    """A result's time, since 1970."""
+    return int(time_of(result).astype(np.int64))
+
+
+def day_name(pattern: str, time: int) -> str:
+    """The file that holds a time."""
+    return f"{in_seconds(time).item():%Y%m%d}".join(pattern.rsplit("{day}", 1))
+
+
+def _cells(text: bytes) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(text.decode(errors="replace"), newline="")))
+
+
+def _fitted(header: bytes, lines: bytes, file: DayFile) -> bytes:
+    """Rows in the columns of a file that was begun with fewer."""
+    if header == file.header:
+        return lines
+    (own,), theirs = _cells(header), next(iter(_cells(file.header)), [""])
+    if not set(theirs) <= set(own) or not file.header.endswith(b"\r\n"):
+        raise StoreError(f"{file.name} has other columns than {','.join(own)}. Move it away.")
+    text, places = io.StringIO(), [own.index(name) for name in theirs]
+    csv.writer(text).writerows([row[n] for n in places] for row in _cells(lines))
+    return text.getvalue().encode()
+
+
+def add_to_day(
+    pattern: str, result: xr.Dataset, stale: Collection[int] = (), withdraw: bool = False
+) -> list[str]:
+    """Put a result's rows in place of any with its time or a ``stale`` one; or only drop those.
+
+    Gives the files that changed.
+    """
+    time, changed = seconds_of(result), []
+    times = sorted({time, *stale})
+    for name in dict.fromkeys(day_name(pattern, each) for each in (time, *times)):
+        file = DayFile.read(name, times[0])
+        dropped = [file.rows.pop(each) for each in times if each in file.rows]
+        if adds := not withdraw and name == day_name(pattern, time):
+            header, lines = (text.encode() for text in csv_text(result))
+            file.header = file.header or header
+            file.rows[time] = _fitted(header, lines, file)
+        if adds or dropped:
+            file.save()
+            changed.append(name)
+    return changed
+
+
+def has_rows(pattern: str, first: int, last: int) -> bool:
+    """Whether a series has rows from one time to another."""
+    return bool(_rows(pattern, first, last))
+
+
+def _rows(pattern: str, first: int, last: int) -> dict[int, bytes]:
+    """The rows of each time in a span, under their header."""
+    found = {}
+    for day in range(first // DAY, last // DAY + 1):
+        file = DayFile.read(day_name(pattern, day * DAY), first)
+        found |= {t: file.header + rows for t, rows in file.rows.items() if first <= t <= last}
     return found
 
 
-def add_to_day(pattern: Path, result: xr.Dataset, withdraw: bool = False) -> Path | None:
-    """Put a result's rows in their day's file, in place of any with their time; or drop those."""
-    path, (header, lines) = named(pattern, result), csv_text(result)
-    rows = _by_time(path, header)
-    if withdraw and lines[:_TIME] not in rows:
-        return None
-    rows[lines[:_TIME]] = [] if withdraw else [lines]
-    write_bytes(path, "".join([header, *(r for time in sorted(rows) for r in rows[time])]).encode())
-    return path
+def _rates(rows: dict[int, bytes], like: xr.Dataset) -> Iterator[xr.Dataset]:
+    ids = [row[1] for row in _cells("".join(csv_text(like)).encode())[1:]]
+    for time, text in rows.items():
+        header, *cells = _cells(text)
+        own = {row[1]: dict(zip(header, row, strict=False)) for row in cells}
+        data = {
+            name: np.array([float(own.get(key, {}).get(str(name)) or "nan") for key in ids])
+            for name in like.data_vars
+        }
+        rate = like.copy(data=data)
+        rate.variables["time"].data = np.array(in_seconds(time), "datetime64[ns]")
+        rate.attrs.pop("nominal_time", None)
+        yield rate
 
 
-def _rates(
-    pattern: Path, like: xr.Dataset, start: np.datetime64, end: np.datetime64
+def changed_depths(
+    pattern: str, rate: xr.Dataset, stale: Collection[int], interval: int, max_gap: int
 ) -> Iterator[xr.Dataset]:
-    header, lines = csv_text(like)
-    ids = [row["basin"] for row in csv.DictReader(io.StringIO(header + lines))]
-    for day in np.arange(start.astype("M8[D]"), end.astype("M8[D]") + 1):
-        path = named(pattern, like.assign_coords(time=day.astype("M8[s]")))
-        for time, texts in _by_time(path, header).items():
-            if start <= np.datetime64(time) <= end:
-                rows = {row["basin"]: row for row in csv.DictReader([header, *texts])}
-                data = {
-                    name: np.array([float(rows.get(key, {}).get(name) or "nan") for key in ids])
-                    for name in like.data_vars
-                }
-                yield like.copy(data=data).assign_coords(time=np.datetime64(time))
-
-
-def update_depths(
-    pattern: Path, rate: xr.Dataset, interval: np.timedelta64, max_gap: np.timedelta64
-) -> list[Path]:
-    """Work out again, from the stored rates, the depths of the intervals that a rate touches."""
-    time = time_of(rate)
-    start, end = floored(time - max_gap, interval), floored(time + max_gap, interval) + interval
-    rates = _rates(pattern, rate, start - max_gap, end + max_gap)
-    depths = pattern.with_name(pattern.name.replace("_{day}", f"_depth_{spelt(interval)}_{{day}}"))
-    paths = [
-        add_to_day(depths, depth, withdraw=not depth["time_coverage"].any())
-        for depth in accumulate(rates, interval, max_gap=max_gap)
-        if start < time_of(depth) <= end
-    ]
-    return list(dict.fromkeys(filter(None, paths)))
+    """From the stored rates, the depths that a new rate or the loss of ``stale`` ones changes."""
+    first, last = min(times := {seconds_of(rate), *stale}), max(times)
+    start = (first - max_gap) // interval * interval
+    rows = _rows(pattern, start - max_gap, last + 2 * max_gap + interval)
+    # Only the time up to the neighbouring scans changes.
+    first = max((time for time in rows if first - max_gap <= time < first), default=first)
+    last = min((time for time in rows if last < time <= last + max_gap), default=last)
+    start, end = first // interval * interval, -(-last // interval) * interval
+    lead = max((time for time in rows if time <= start), default=start)
+    tail = min((time for time in rows if time >= end), default=end)
+    rows = {time: text for time, text in rows.items() if lead <= time <= tail}
+    length, longest = np.timedelta64(interval, "s"), np.timedelta64(max_gap, "s")
+    ends = set(range(start + interval, end + 1, interval))
+    for depth in accumulate(_rates(rows, rate), length, max_gap=longest):
+        if seconds_of(depth) in ends:
+            ends.remove(seconds_of(depth))
+            yield depth
+    for each in sorted(ends):
+        # With a rate withdrawn, an interval may lie past the last one that is left.
+        yield xr.Dataset({"time_coverage": 0}, {"time": in_seconds(each)})

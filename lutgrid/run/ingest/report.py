@@ -1,30 +1,28 @@
-"""What became of one scan in the ingest loop, and the status file that sums those up."""
+"""What became of one scan in the ingest loop."""
 
-import json
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
 
-from lutgrid.atomic import write_bytes
+from lutgrid.errors import StoreError, reason
 
-STATUS_VERSION = 1
+# Seconds between tries at a passing fault: at first, and at most.
+_FIRST_WAIT, _LONGEST_WAIT = 1.0, 60.0
+_GRAVITY = ("done", "waiting", "failed", "blocked")
 
 
-def now() -> str:
-    """The time, in UTC."""
-    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}Z"
+def back_off(tries: int) -> float:
+    """The seconds to wait after so many tries."""
+    return min(_FIRST_WAIT * 2.0 ** min(tries - 1, 20), _LONGEST_WAIT)
 
 
 @dataclass
 class Report:
-    """``status`` is ``done``, ``waiting`` for more parts, ``failed``, or ``blocked`` by the disk.
+    """``status`` is ``done``, ``waiting`` for more parts, ``failed``, or ``blocked``.
 
-    ``seconds`` holds the time of each stage: read, table, apply and write.
+    What is blocked, by a disk or a network, is tried again. ``seconds`` holds the time of each
+    stage: read, table, apply and write.
     """
 
     source: str
@@ -47,27 +45,27 @@ def timed(report: Report, stage: str) -> Iterator[None]:
         report.seconds[stage] = round(report.seconds.get(stage, 0) + time.perf_counter() - start, 4)
 
 
-class Status:
-    """A small JSON file for a monitor."""
+def worsen(report: Report, status: str, why: str | None = None) -> None:
+    """Give a report a status, unless it has a graver one, and add a reason."""
+    report.status = max(report.status, status, key=_GRAVITY.index)
+    if why and why not in (report.reason or ""):
+        report.reason = f"{report.reason or ''} {why}".strip()
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.facts: dict[str, Any] = {
-            "version": STATUS_VERSION,
-            "pid": os.getpid(),
-            "started": now(),
-        }
-        self.facts |= {"done": 0, "waiting": 0, "failed": 0, "blocked": 0, "radars": {}}
 
-    def note(self, report: Report) -> None:
-        """Count a report."""
-        facts = self.facts
-        facts[report.status] += 1
-        facts["last_failure" if report.reason else "last_scan"] = asdict(report)
-        if report.status == "done" and report.radar and report.time:
-            facts["radars"][report.radar] = max(report.time, facts["radars"].get(report.radar, ""))
+def absorb(report: Report, other: Report) -> None:
+    """Add to a report what became of some further work."""
+    worsen(report, other.status, other.reason)
+    report.outputs += other.outputs
+    report.warnings += [each for each in other.warnings if each not in report.warnings]
 
-    def write(self, state: str, pending: int) -> None:
-        """Replace the file."""
-        self.facts |= {"state": state, "pending": pending, "updated": now()}
-        write_bytes(self.path, json.dumps(self.facts, indent=1).encode())
+
+@contextmanager
+def reporting(report: Report) -> Iterator[None]:
+    """Put any error into the report: no scan may end the loop."""
+    try:
+        yield
+    except Exception as error:
+        passing = isinstance(error, StoreError | MemoryError) or (
+            isinstance(error, OSError) and error.errno is not None
+        )
+        worsen(report, "blocked" if passing else "failed", reason(error))

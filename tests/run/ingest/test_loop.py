@@ -122,7 +122,7 @@ def test_one_loop_to_a_folder_and_no_newer_state(cli):
     assert "Another ingest loop" in cli(ONCE, status=1)
     running.close()
     sqlite3.connect("out/.lutgrid/state.sqlite").execute(
-        "PRAGMA user_version = 2"
+        "PRAGMA user_version = 3"
     ).connection.close()
     assert "Upgrade lutgrid" in cli(ONCE, status=1)
 
