@@ -21,9 +21,9 @@ def crest(share, distance=10_000, elevation=0.5):
 
 
 def ridges(x, y, east=0.3, west=0.8):
-    """A ring with its flat top from 10 to 11 km, open in the north and the south."""
+    """A ring from 10 to 11 km out that hides these shares, open in the north and the south."""
     distance = np.hypot(x, y)
-    top = np.where(x > 0, crest(east), crest(west))
+    top = np.where(x > 0, crest(east, distance), crest(west, distance))
     return top * np.clip(3.5 - np.abs(distance - 10_500) / 200, 0, 1) * (np.abs(x) > np.abs(y))
 
 

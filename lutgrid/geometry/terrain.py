@@ -20,6 +20,7 @@ _DETAIL = 1024
 _STRAIGHT = 8000.0
 # The share of the range under which a flaw in the terrain is not worth a warning.
 _NEGLIGIBLE = 1e-4
+_NO_HORIZON = -90.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,12 @@ class Horizon:
 
     def at(self, azimuth: Array, distance: Array) -> Array:
         """The horizon of the azimuths with these numbers, as far as ground distances."""
-        return np.asarray(
-            self.angles[azimuth, np.searchsorted(self.distances, distance, "right") - 1]
-        )
+        place = np.interp(distance, self.distances, np.arange(self.distances.size))
+        before = np.minimum(place.astype(int), self.distances.size - 2)
+        near, far = self.angles[azimuth, before], self.angles[azimuth, before + 1]
+        # Nothing lies between a void and the terrain behind it.
+        rise = (far - near) * (near > _NO_HORIZON)
+        return np.asarray(near + rise * (place - before).astype(np.float32))
 
 
 def hidden_share(horizon: Array, elevation: Array | float, beam_width: float) -> Array:
@@ -137,9 +141,9 @@ def horizon(terrain: Terrain, site: Site, beam: Beam, azimuths: Array, reach: fl
         heights[sunken] = 0
         elevation = beam.aim(along, heights - site.altitude)[1].astype(np.float32)
         distances.append(along)
-        angles.append(np.nan_to_num(elevation, nan=-90))
+        angles.append(np.nan_to_num(elevation, nan=_NO_HORIZON))
     # The ground under the antenna has no direction.
-    angles[0][:, 0] = -90
+    angles[0][:, 0] = _NO_HORIZON
     return Horizon(
         np.concatenate(distances),
         np.maximum.accumulate(np.concatenate(angles, axis=1), axis=1),

@@ -40,7 +40,10 @@ def opened(path: PathLike) -> Iterator[Any]:
 
     with quiet():
         with rasterio.open(Path(path)) as file:
-            layer = file.subdatasets[0] if not file.count and file.subdatasets else Path(path)
+            if file.count or not file.subdatasets:
+                yield file
+                return
+            layer = file.subdatasets[0]
         with rasterio.open(layer) as file:
             yield file
 

@@ -151,6 +151,8 @@ def _sheet(file: Any, x: Array, y: Array, apart: float, cell: float) -> Sheet | 
         return None
     back = ~file.transform
     rows, columns = back.d * x + back.e * y + back.f, back.a * x + back.b * y + back.c
+    if not ((columns > -1).any() and (columns < file.width + 1).any()):
+        return None
     top, bottom, height, down = _span(rows, file.height, apart, cell)
     left, right, width, across = _span(columns, file.width, apart, cell)
     if top >= bottom or left >= right:

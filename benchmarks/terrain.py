@@ -1,0 +1,125 @@
+"""Blockage beside an analytic ridge's and wradlib's, and what terrain costs."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import rasterio
+
+import lutgrid
+from benchmarks.common import BEWID, DATA, SWEEP_GRID, Bound, Ratio, interleaved
+from lutgrid.errors import collected_warnings
+from lutgrid.io.targets.terrain import Rasters
+from lutgrid.planner.blockage import blockage_of
+from lutgrid.planner.request import Request
+from lutgrid.spec.planning import PlanningOptions
+from lutgrid.testing import make_scan
+from lutgrid.weights.engine import ENGINES, using
+
+BONN = lutgrid.Site(7.071663, 50.73052, 99.5)
+GTOPO = DATA / "rain" / "bonn_gtopo.tif"
+TILT, WIDTH, EARTH = 0.5, 1.0, 4 / 3 * 6_371_000
+
+
+def ours(scan, path):
+    """Each gate's blockage, from the raster's file."""
+    terrain = Rasters([path], "EPSG:4326")
+    request = Request(target=SWEEP_GRID, planning=PlanningOptions(), terrain=terrain)
+    return blockage_of(request, request.geometry(scan)).shares.reshape(scan.sweeps[0].shape)
+
+
+def theirs(scan, path):
+    """The steps of wradlib's beam blockage example, with bilinear terrain."""
+    import wradlib
+
+    sweep, site = scan.sweeps[0], scan.site
+    ranges = np.broadcast_to(sweep.range, sweep.shape)
+    place = site.longitude, site.latitude, site.altitude
+    gates = wradlib.georef.spherical_to_proj(sweep.range, sweep.azimuth, TILT, place)
+    with rasterio.open(path) as file:
+        heights = file.read(1).astype(float)
+        centres = file.transform * np.meshgrid(*(np.arange(n) + 0.5 for n in file.shape[::-1]))
+    # Rows go from the south, since wradlib 2.9 places a north-up raster one row off.
+    terrain = wradlib.ipol.map_coordinates(
+        np.stack(centres, axis=-1)[::-1], heights[::-1], gates[..., :2], order=1, prefilter=False
+    )
+    radius = wradlib.util.half_power_radius(ranges, WIDTH)
+    with np.errstate(invalid="ignore"):
+        partial = wradlib.qual.beam_block_frac(terrain, gates[..., 2], radius)
+    return np.asarray(wradlib.qual.cum_beam_block_frac(np.ma.masked_invalid(partial)))
+
+
+def disc_below(level):
+    turn = 2 * np.arccos(np.clip(level, -1, 1))
+    return 1 - (turn - np.sin(turn)) / (2 * np.pi)
+
+
+def ridge_height(site, distance, azimuth):
+    """A rounded ridge 20 km out, which rises from under the beam to over it and falls again."""
+    crest = site.altitude + 200 - 200 * np.cos(np.radians(azimuth))
+    return np.maximum(crest - 2e-5 * (distance - 20_000) ** 2, 0)
+
+
+def ridge(path, site, half=0.4, cell=0.001):
+    offsets = np.arange(-half + cell / 2, half, cell)
+    x, y = site.to_xy(site.longitude + 1.6 * offsets, site.latitude - offsets[:, None])
+    heights = ridge_height(site, np.hypot(x, y), np.degrees(np.arctan2(x, y)))
+    west, north = site.longitude - 1.6 * half, site.latitude + half
+    profile = {"height": offsets.size, "width": offsets.size, "count": 1, "dtype": "float32"}
+    corner = rasterio.Affine(1.6 * cell, 0, west, 0, -cell, north)
+    with rasterio.open(path, "w", crs="EPSG:4326", transform=corner, **profile) as file:
+        file.write(heights.astype("f4"), 1)
+    return path
+
+
+def ridge_truth(scan):
+    """Bech's formula on the ridge itself, every 5 m."""
+    sweep, ranges = scan.sweeps[0], np.arange(5.0, scan.sweeps[0].range[-1] + 10, 5)
+    tilt = np.radians(TILT)
+    rise = np.sqrt(ranges**2 + EARTH**2 + 2 * ranges * EARTH * np.sin(tilt)) - EARTH
+    ground = EARTH * np.arcsin(ranges * np.cos(tilt) / (EARTH + rise))
+    above = ridge_height(scan.site, ground, sweep.azimuth[:, None]) - scan.site.altitude - rise
+    levels = np.maximum.accumulate(above / (ranges * np.radians(WIDTH / 2)), axis=1)
+    return disc_below(levels[:, np.searchsorted(ranges, sweep.range)])
+
+
+def accuracy(folder):
+    scan = make_scan({"DBZH": 30}, site=BONN, gates=160, gate_length=250)
+    path, truth = ridge(folder / "ridge.tif", BONN), ridge_truth(scan)
+    own, peer = (float(np.abs(way(scan, path) - truth).max()) for way in (ours, theirs))
+    yield Bound("Blockage behind an analytic ridge: worst error of a gate", own, 0.02, "")
+    yield Bound("The same, with wradlib's error as the limit", own, float(f"{peer:.3g}"), "")
+
+
+def bonn(gates):
+    scan = make_scan({"DBZH": 30}, site=BONN, gates=gates, gate_length=100)
+    apart = np.abs(ours(scan, GTOPO) - theirs(scan, GTOPO))
+    yield Bound("Blockage around Bonn: mean difference from wradlib", apart.mean(), 0.02, "")
+    times = interleaved(
+        {"ours": lambda _: ours(scan, GTOPO), "theirs": lambda _: theirs(scan, GTOPO)}, rounds=5
+    )
+    work = f"Blockage of 360 x {gates:,} gates around Bonn"
+    yield Ratio(work, "wradlib", times["ours"], times["theirs"], 3)
+
+
+def applying(folder, grid):
+    """A real sweep behind the ridge, of which a third is compensated and the rest clear or lost."""
+    scan = lutgrid.read(BEWID).load()
+    path = ridge(folder / "wideumont.tif", scan.site)
+    for method, options in (("window", {}), ("area", {"rain": True})):
+        with collected_warnings():
+            tables = [lutgrid.plan(scan, grid, method=method, terrain=t) for t in (path, None)]
+        for engine in ENGINES:
+            calls = {
+                number: lambda _, table=table, options=options: table.apply(scan, **options)
+                for number, table in enumerate(tables)
+            }
+            with using(engine):
+                times = interleaved(calls)
+            added = 100 * (times[0] / times[1] - 1)
+            yield Bound(f"Time that terrain adds to applying {method}, {engine}", added, 10, "%")
+
+
+def run(gates=1000, grid=SWEEP_GRID):
+    with tempfile.TemporaryDirectory() as name:
+        return [*accuracy(Path(name)), *bonn(gates), *applying(Path(name), grid)]
