@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from weakref import WeakSet
 
-from lutgrid.apply.table_spec import TableSpec
 from lutgrid.atomic import PathLike
-from lutgrid.errors import warn
+from lutgrid.planner.flaws import reported
 from lutgrid.planner.planner import Planner, Progress
 from lutgrid.planner.request import Request
 from lutgrid.scan.scan_geometry import ScanGeometry
@@ -15,7 +14,7 @@ from lutgrid.table.table import Table
 from lutgrid.threads import thread_count
 from lutgrid.weights.matrix import Weights
 
-_reported: WeakSet[Table] = WeakSet()
+_told: WeakSet[Table] = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -33,38 +32,34 @@ class Runtime:
         thread_count(self.threads)
 
 
-def _stored(
-    path: PathLike, request: Request, geometry: ScanGeometry, runtime: Runtime
-) -> TableSpec:
-    planner = Planner(request, geometry, thread_count(runtime.threads), runtime.progress)
-    write(path, planner.spec, planner.factors())
-    return planner.spec
-
-
-def _report(spec: TableSpec) -> None:
-    for note in spec.blockage.notes if spec.blockage else ():
-        warn(note)
+def _planner(request: Request, geometry: ScanGeometry, runtime: Runtime) -> Planner:
+    return Planner(request, geometry, thread_count(runtime.threads), runtime.progress)
 
 
 def plan_into(path: PathLike, request: Request, geometry: ScanGeometry, runtime: Runtime) -> None:
     """Plan a table into a store, without ever holding the whole of it."""
-    _report(_stored(path, request, geometry, runtime))
+    planner = _planner(request, geometry, runtime)
+    spec, last = planner.spec, len(planner.spec.factor_shapes) - 1
+    factors = enumerate(planner.factors())
+    write(path, spec, (reported(spec, parts) if n == last else parts for n, parts in factors))
 
 
 def table_for(request: Request, geometry: ScanGeometry, runtime: Runtime) -> Table:
-    """The table, through the runtime's cache if it has one. Flaws in its terrain are told once."""
+    """The table, through the runtime's cache if it has one. Its flaws are told once a process."""
 
     def build(path: str) -> None:
-        _stored(path, request, geometry, runtime)
+        planner = _planner(request, geometry, runtime)
+        write(path, planner.spec, planner.factors())
 
     if runtime.cache is not False:
         cache = Cache(None if runtime.cache is True else runtime.cache)
         table = cache.table(request.key(geometry), geometry, build)
     else:
-        planner = Planner(request, geometry, thread_count(runtime.threads), runtime.progress)
+        planner = _planner(request, geometry, runtime)
         factors = zip(planner.factors(), planner.spec.factor_shapes, strict=True)
         table = Table(planner.spec, [Weights.assemble(parts, shape[1]) for parts, shape in factors])
-    if table not in _reported:
-        _reported.add(table)
-        _report(table.spec)
+    if table not in _told and (table.spec.blockage or table.spec.heights):
+        _told.add(table)
+        for _ in reported(table.spec, table.factors[-1].parts()):
+            pass
     return table

@@ -144,7 +144,8 @@ class Planner:
         depths = np.diff(edges(heights)) if heights.size > 1 else np.array([section.resolution])
 
         def patch(height: Array, depth: float) -> Patch:
-            slant_range, elevation = self.geometry.beam.aim(section.distance, height)
+            slant_range, elevation = self.geometry.beam.aim(np.abs(section.distance), height)
+            elevation = np.where(section.distance < 0, 180 - elevation, elevation)
             centre = slant_range * heading(elevation)
             ones = np.ones(centre.size, np.complex64)
             cells = Cells(centre, ones * (1j * section.resolution), ones * depth)

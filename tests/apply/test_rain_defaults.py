@@ -54,3 +54,11 @@ def test_rain_on_a_grid_is_conserved_unless_a_method_is_named(options, method):
 def test_a_table_planned_for_rain_conserves_it(cli):
     cli("plan", scan_file("scan.h5", 30), "--product rate --resolution 10000 -o rate.zarr")
     assert lutgrid.load("rate.zarr").method == "area"
+
+
+def test_a_repeat_of_an_elevation_has_its_own_time():
+    scan = delayed(0)
+    again = replace(scan.sweeps[0], time=NOON + np.timedelta64(72, "s"))
+    scan = replace(scan, sweeps=[scan.sweeps[0], again])
+    times = [lutgrid.grid(scan, square(resolution=10_000), sweep=n)["time"] for n in (0, 1)]
+    assert times == [NOON, again.start]
