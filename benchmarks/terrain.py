@@ -1,6 +1,7 @@
 """Blockage beside an analytic ridge's and wradlib's, and what terrain costs."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +119,33 @@ def applying(folder, grid):
                 times = interleaved(calls)
             added = 100 * (times[0] / times[1] - 1)
             yield Bound(f"Time that terrain adds to applying {method}, {engine}", added, 10, "%")
+
+
+def figure(path="docs/terrain.png"):
+    """Even rain as the radar in Bonn would see it at 0.5, 1.5 and 2.5 degrees, and as mended."""
+    import matplotlib.pyplot as plt
+
+    clear = make_scan({"DBZH": 30}, site=BONN, elevations=(0.5, 1.5, 2.5), gates=160)
+    terrain = {"terrain": GTOPO, "terrain_crs": 4326}
+    grid = lutgrid.Grid.around(clear, resolution=500)
+    shares = lutgrid.plan(clear, grid, sweep="hybrid", **terrain).spec.blockage.shares
+    with np.errstate(divide="ignore"):
+        seen = 30 + 10 * np.log10(1 - shares.reshape(3, 360, -1))
+    sweeps = [replace(s, fields={"DBZH": z}) for s, z in zip(clear.sweeps, seen, strict=True)]
+    scan = replace(clear, sweeps=sweeps)
+    hybrid = lutgrid.grid(scan, grid, rain=True, sweep="hybrid", diagnostics=True, **terrain)
+    rain = {"vmin": 0, "vmax": 3, "cmap": "Blues"}
+    panels = {
+        "As measured, mm/h": (lutgrid.grid(scan, grid, rain=True)["RATE"], rain),
+        "--terrain": (lutgrid.grid(scan, grid, rain=True, **terrain)["RATE"], rain),
+        "--terrain --sweep hybrid": (hybrid["RATE"], rain),
+        "The hybrid's beam_height, m": (hybrid["beam_height"], {}),
+    }
+    picture, axes = plt.subplots(1, 4, figsize=(13, 3), layout="constrained")
+    for axis, (title, (values, style)) in zip(axes, panels.items(), strict=True):
+        picture.colorbar(axis.imshow(values, extent=(-80, 80, -80, 80), **style), shrink=0.8)
+        axis.set(title=title, facecolor="0.8", xlabel="km")
+    picture.savefig(path, dpi=80)
 
 
 def run(gates=1000, grid=SWEEP_GRID):

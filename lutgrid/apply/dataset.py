@@ -16,6 +16,7 @@ from lutgrid.apply.operator import Operator
 from lutgrid.arrays import Array, in_seconds
 from lutgrid.corrections.gates import record
 from lutgrid.errors import MismatchError, warn
+from lutgrid.geometry.basins import Basins
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
 from lutgrid.version import __version__
@@ -119,7 +120,7 @@ def outputs(found: list[Applier]) -> Iterator[Output]:
     if diagnose:
         near = {"long_name": "distance to the nearest gate", "units": "m"}
         yield Output("idist", near, lambda: table.diagnostics.gate_distance.copy())
-    if diagnose:
+    if diagnose or (isinstance(table.spec.target, Basins) and first.field.kind == "rain"):
         high = {"long_name": "height of the beam above sea level", "units": "m"}
         yield Output("beam_height", high, partial(_beam_height, first))
     if diagnose and table.spec.blockage:
@@ -174,13 +175,17 @@ def provenance(matched: MatchedField) -> dict[str, Any]:
 
 
 def stamp(found: list[Applier]) -> tuple[np.datetime64, dict[str, str]]:
-    """A result's time. Rain takes its sweep's, and keeps the nominal time as an attribute."""
-    nominal = found[0].matched.scan.time
-    rain = [each.matched for each in found if each.matched.field.kind == "rain"]
-    if not rain:
+    """A result's time. Rain, and a repeat of an elevation, take their sweep's.
+
+    They keep the nominal time as an attribute.
+    """
+    nominal, spec = found[0].matched.scan.time, found[0].matched.table.spec
+    repeat = any(lattice.cut for lattice in spec.geometry.lattices)
+    timed = [each.matched for each in found if repeat or each.matched.field.kind == "rain"]
+    if not timed:
         return nominal, {}
-    starts = [each.sweep.start for matched in rain for each in matched.sweeps if each]
-    if rain[0].table.spec.hybrid:
+    starts = [each.sweep.start for matched in timed for each in matched.sweeps if each]
+    if spec.hybrid:
         # The higher sweeps only fill gaps, and would make the time jump from scan to scan.
         del starts[1:]
     sound = [at for at in starts if at is not None and abs(at - nominal) <= _LONGEST_SCAN]
