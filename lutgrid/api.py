@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -38,7 +38,7 @@ def plan(
     *,
     mask: Any = None,
     crop: bool = False,
-    sweep: int | None = None,
+    sweep: int | Literal["hybrid"] | None = None,
     heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
@@ -117,7 +117,7 @@ def grid(
     kinds: Mapping[str, Kind] | None = None,
     decibel_mean: DecibelMean | None = None,
     top_threshold: float | None = None,
-    sweep: int | None = None,
+    sweep: int | Literal["hybrid"] | None = None,
     heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
@@ -210,7 +210,7 @@ def mosaic(
     kinds: Mapping[str, Kind] | None = None,
     decibel_mean: DecibelMean | None = None,
     top_threshold: float | None = None,
-    sweep: int | None = None,
+    sweep: int | Literal["hybrid"] | None = None,
     heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
@@ -292,7 +292,7 @@ def rain(
     min_measured: float | None = None,
     kinds: Mapping[str, Kind] | None = None,
     decibel_mean: DecibelMean | None = None,
-    sweep: int | None = None,
+    sweep: int | Literal["hybrid"] | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,
     rays: int | None = None,
@@ -370,7 +370,7 @@ def sample(
     min_measured: float | None = None,
     kinds: Mapping[str, Kind] | None = None,
     decibel_mean: DecibelMean | None = None,
-    sweep: int | None = None,
+    sweep: int | Literal["hybrid"] | None = None,
     heights: str | Sequence[float] | Array | None = None,
     method: MethodName | Method | None = None,
     options: Mapping[str, Any] | None = None,

@@ -17,6 +17,7 @@ from lutgrid.cli import (
     table_commands,
     watch_command,
 )
+from lutgrid.cli.help_pages import Command
 from lutgrid.cli.printing import tell
 from lutgrid.errors import LutgridError, LutgridWarning
 from lutgrid.version import __version__
@@ -41,7 +42,7 @@ for command in (
     watch_command.watch,
     table_commands.area,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 app.add_typer(cache_commands.app, name="cache")
 
 

@@ -20,6 +20,7 @@ class Section(Target):
 
     Through a volume, the line is the geodesic from ``start`` to ``end``, each a (longitude,
     latitude). For a single RHI, give ``length`` in metres from the radar along its azimuth.
+    ``behind`` adds metres on the far side of one that passes the zenith, at negative distances.
 
     >>> lutgrid.Section(start=(5, 50), end=(5, 51), resolution=1000).shape
     (112,)
@@ -29,6 +30,7 @@ class Section(Target):
     start: tuple[float, float] | None = None
     end: tuple[float, float] | None = None
     length: float | None = None
+    behind: float = 0.0
 
     kind: ClassVar[str] = "section"
     dims: ClassVar[tuple[str, ...]] = ("distance",)
@@ -42,7 +44,16 @@ class Section(Target):
             object.__setattr__(self, "start", tuple(map(float, self.start)))
             object.__setattr__(self, "end", tuple(map(float, self.end)))
         require_positive("The section's length", self._span)
-        check_limit("cells", self._span / self.resolution, "The section")
+        if not 0 <= self.behind < math.inf or (self.behind and self.length is None):
+            raise InputError(
+                f"behind is {self.behind!r}, but must be metres from 0 up, for an RHI given by its "
+                "length."
+            )
+        check_limit("cells", (self._span + self.behind) / self.resolution, "The section")
+
+    @property
+    def _columns_behind(self) -> int:
+        return math.ceil(self.behind / self.resolution - 1e-6)
 
     @property
     def _span(self) -> float:
@@ -53,12 +64,12 @@ class Section(Target):
     @property
     def shape(self) -> tuple[int]:
         """The number of columns."""
-        return (max(1, math.ceil(self._span / self.resolution - 1e-6)),)
+        return (max(1, math.ceil(self._span / self.resolution - 1e-6)) + self._columns_behind,)
 
     @property
     def distance(self) -> Array:
         """Metres from the start to each column's centre."""
-        return (np.arange(self.shape[0]) + 0.5) * self.resolution
+        return (np.arange(self.shape[0]) - self._columns_behind + 0.5) * self.resolution
 
     def positions(self) -> tuple[Array, Array]:
         """Longitude and latitude of each column of a section between two points."""
@@ -92,4 +103,4 @@ class Section(Target):
 
     def describe(self) -> dict[str, Any]:
         """The constructor's arguments, as plain data."""
-        return dict(self.__dict__)
+        return {name: each for name, each in vars(self).items() if name != "behind" or each}

@@ -1,6 +1,5 @@
 """A radar's site, and co-location between the earth and the radar's own coordinates."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -104,9 +103,7 @@ class Site:
 
     def distance_to(self, other: "Site") -> float:
         """Metres along the ground to another site."""
-        if (self.longitude, self.latitude) == (other.longitude, other.latitude):
-            return 0.0
-        return math.hypot(*self.to_xy(other.longitude, other.latitude))
+        return float(WGS84.inv(self.longitude, self.latitude, other.longitude, other.latitude)[2])
 
     def ring(self, distance: float, points: int = 3600) -> tuple[Array, Array]:
         """The closed line of longitudes and latitudes at a ground distance."""

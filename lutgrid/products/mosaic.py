@@ -19,6 +19,7 @@ from lutgrid.geometry.mesh import Window
 from lutgrid.geometry.points import Points
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
+from lutgrid.products.mosaic_beams import beam_layers
 from lutgrid.products.pieces import Pieces
 from lutgrid.products.rules import Share, combine, precedence
 from lutgrid.scan.kinds import best_reflectivity
@@ -27,7 +28,10 @@ from lutgrid.table.table import Table
 from lutgrid.threads import thread_count
 
 # The attributes of the first radar's result that hold for the mosaic too.
-_SHARED = "Conventions history method method_options beam product product_parameter min_measured"
+_SHARED = (
+    "Conventions history method method_options beam product product_parameter min_measured "
+    "sweep terrain terrain_checksum max_blockage"
+)
 # Past this many, tables are held in the kernel's small form alone, and loaded one by one.
 MANY_RADARS = 31
 # Which radar leads in which cell, for the last few sets of tables.
@@ -180,6 +184,7 @@ class Mosaic:
     def _variables(self, radars: _Radars, used: list[str]) -> Variables:
         shape = (*([len(self.heights)] if self.heights else []), *self.target.shape)
         variables: Variables = {}
+        beams: Variables = {}
         names = sorted({*self.expected, *used})
         asked = self.gridder.spec.values.fields
         for name in asked if set(asked) == set(radars[0]) else radars[0]:
@@ -199,7 +204,8 @@ class Mosaic:
             }
             renamed = {"long_name": name} if layers[0].name != name else {}
             variables |= {name: (values, attrs | renamed), label: (source, flags)}
-        return variables
+            beams = beams or beam_layers(shares, [each.result for each in layers], shape, self.rule)
+        return variables | beams
 
     def _gathered(self, pieces: Pieces, shares: list[Share], layers: list[_Layer]) -> Variables:
         if shares[0].attrs["kind"] != "rain":
@@ -215,7 +221,12 @@ class Mosaic:
         values, coverage = pieces.gather(values[0], best)
         values[coverage < (self._least or 0)] = np.nan
         own = layers[0].result["coverage"].attrs
-        return {layers[0].name: (values, attrs), "coverage": (coverage, own)}
+        found = {layers[0].name: (values, attrs), "coverage": (coverage, own)}
+        results = [layer.result for layer in layers]
+        for name, (layer, own) in beam_layers(shares, results, (1, best.size), self.rule).items():
+            weights = np.ones_like(best) if name == "blockage" else best
+            found[name] = pieces.gather(layer[0], weights)[0], own
+        return found
 
     def __call__(
         self, scans: Sequence[Volume], time: np.datetime64, left_out: Mapping[str, str]

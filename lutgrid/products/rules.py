@@ -99,7 +99,11 @@ def combine(
                 values = np.where(values <= share.attrs["undetect"], dry, values)
             claims, measured = values if share.claim is None else share.claim[own], values == values
             wins = (claims > best[there]) & measured
-            np.copyto(best[there], claims, where=wins)
+            if claims.dtype == np.uint8:
+                # Many times faster than a masked copy.
+                np.maximum(best[there], claims * wins.view(np.uint8), out=best[there])
+            else:
+                np.copyto(best[there], claims, where=wins)
             np.copyto(numbers[there], np.float32(share.number), where=wins)
             if blends:
                 usable = measured & (claims > 0)

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from lutgrid.errors import StoreError
 from lutgrid.table.cache import Cache
-from lutgrid.table.store import is_url, read_spec, verify
+from lutgrid.table.store import read_spec, verify
 from lutgrid.times import as_duration
+from lutgrid.urls import is_url
 
 
 def damage(path: str) -> str | None:

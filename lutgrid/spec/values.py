@@ -25,7 +25,9 @@ class ValueOptions(Group):
         (), "NAME", "A field; repeatable. By default the best reflectivity.", flag="--field"
     )
     product: Product | None = option(None, "NAME", "What to make of the fields.")
-    diagnostics: bool = option(False, None, "Add coverage, idist and beam_height.")
+    diagnostics: bool = option(
+        False, None, "Add coverage, idist, beam_height and, with terrain, blockage."
+    )
     lonlat: bool = option(False, None, "Add the longitude and latitude of every cell.")
     min_measured: float | None = option(
         None, "SHARE", "The share that must be measured; by default 0.5, and any for catchments."

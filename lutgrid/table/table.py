@@ -50,7 +50,10 @@ class Table(Operator):
 
     @cached_property
     def matrix(self) -> Any:
-        """The ``scipy.sparse.csr_array`` from gates (ray by ray, sweep by sweep) to rows."""
+        """The ``scipy.sparse.csr_array`` from gates (ray by ray, sweep by sweep) to rows.
+
+        The columns of a hybrid table are the gates of its lowest sweep.
+        """
         first, *rest = (factor.stacked() for factor in self.factors)
         return rest[0] @ first if rest else first
 
@@ -88,7 +91,8 @@ class Table(Operator):
         :param decibel_mean: ``"linear"`` (the default) or ``"db"``.
         :param min_measured: the share of a row that must be measured; by default a half, and for
             catchments any.
-        :param diagnostics: add ``coverage``, ``idist`` and ``beam_height``.
+        :param diagnostics: add ``coverage``, ``idist``, ``beam_height`` and, with terrain,
+            ``blockage``.
         :param lonlat: add the coordinates ``lon`` and ``lat`` of a grid's cells, in degrees.
         :param threads: by default ``LUTGRID_THREADS``, or the cores that the process may use.
         """
