@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from lutgrid.geometry.points import Points
     from lutgrid.geometry.section import Section
     from lutgrid.geometry.site import Site
+    from lutgrid.io.output.pyart_grid import to_pyart
     from lutgrid.io.output.write import write
     from lutgrid.io.radar.read import read
     from lutgrid.io.targets.basins import read_basins
@@ -61,6 +62,7 @@ _HOMES = {
     "io.targets.raster": "read_grid",
     "io.radar.read": "read",
     "io.targets.registry": "read_area write_area",
+    "io.output.pyart_grid": "to_pyart",
     "io.output.write": "write",
     "api": "grid mosaic plan rain sample",
     "run.ingest.loop": "ingest",
@@ -78,8 +80,8 @@ __all__ = [
     "LutgridError", "LutgridWarning", "MismatchError", "Nearest", "Points", "Quality", "RKdp",
     "ReadError", "Reorder", "Section", "Site", "Sprint", "StoreError", "Sweep", "Table", "Volume",
     "Window", "__version__", "accumulate", "column", "grid", "ingest", "load", "mosaic", "plan",
-    "rain", "read", "read_area", "read_basins", "read_grid", "read_points", "sample", "write",
-    "write_area",
+    "rain", "read", "read_area", "read_basins", "read_grid", "read_points", "sample",
+    "to_pyart", "write", "write_area",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

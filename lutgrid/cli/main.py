@@ -40,6 +40,7 @@ for command in (
     clutter_command.clutter,
     table_commands.build,
     watch_command.watch,
+    watch_command.status,
     table_commands.area,
 ):
     app.command(cls=Command)(command)

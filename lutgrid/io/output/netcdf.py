@@ -12,7 +12,7 @@ import xarray as xr
 
 from lutgrid.io.netcdf_lock import NETCDF
 from lutgrid.io.output.deflate import deflated
-from lutgrid.io.output.series import stored_variables
+from lutgrid.io.output.series import stored_attributes, stored_variables
 
 _LARGE = 100_000
 
@@ -58,7 +58,7 @@ def _add_packed(path: Path, dataset: xr.Dataset) -> None:
 
 def _add(file: Any, number: int, dataset: xr.Dataset, stored: dict[str, xr.Variable]) -> None:
     if not number:
-        file.setncatts(dataset.attrs)
+        file.setncatts(stored_attributes(dataset))
         for dim, size in dataset.sizes.items():
             file.createDimension(str(dim), None if dim == "time" else size)
     for name, variable in stored.items():
