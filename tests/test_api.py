@@ -16,6 +16,9 @@ PUBLIC += [getattr(testing, name) for name in testing.__all__]
 
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda each: each.__name__)
 def test_every_public_name_has_an_example_that_runs(public):
+    if public is lutgrid.to_pyart:
+        assert ">>>" in public.__doc__
+        pytest.importorskip("pyart")
     names = {"lutgrid": lutgrid, "np": np, "Path": Path, "make_scan": testing.make_scan}
     names["scan"] = testing.make_scan(elevations=(0.5, 5), gates=100)
     names["basins"] = boxes((5, 5, 9, 9))

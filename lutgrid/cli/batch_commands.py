@@ -11,8 +11,9 @@ from lutgrid.errors import InputError, LutgridError
 
 _RUNNING = ("cache", "threads", "workers", "scheduler")
 _NAMES = "{time} and {radar} in the name give one file each. With --recipe it may be a folder."
-Grids = Annotated[str, output("OUT", f".nc, .tif, .h5, .zarr or .png. {_NAMES}")]
-Rows = Annotated[str, output("OUT", f".csv, .nc or .zarr; for rain also .png. {_NAMES}")]
+_MODELS = ".dat (SWMM), .xml (Delft-FEWS) or .dss"
+Grids = Annotated[str, output("OUT", f".nc, .tif, .h5, .zarr, .png or .gif (a loop). {_NAMES}")]
+Rows = Annotated[str, output("OUT", f".csv, .nc or .zarr; for rain also .png, {_MODELS}. {_NAMES}")]
 
 
 def _run(scans: list[str], out: str, given: Given) -> None:

@@ -15,15 +15,19 @@ from lutgrid.errors import InputError
 from lutgrid.geometry.basins import Basins
 from lutgrid.io.files import canonical
 from lutgrid.io.output.write import format_of, require_holds, require_not_input, write
+from lutgrid.io.targets.basins import read_basins
+from lutgrid.io.targets.raster import is_raster
 from lutgrid.planner.planner import Progress
 from lutgrid.run.job import Job
 from lutgrid.run.output_names import filled
 from lutgrid.run.selection import Step, by_radar
 from lutgrid.run.series import Series
 from lutgrid.run.workers import Workers
+from lutgrid.spec.target import TargetOptions
 from lutgrid.urls import file_system, is_url, local
 
 _ONE_TIME = ("tif", "h5", "png")
+_PICTURES = ("png", "gif")
 # Matplotlib is not safe in a worker's threads.
 _DRAWING = threading.Lock()
 
@@ -40,7 +44,7 @@ class _Output:
         name = filled(self.pattern, first)
         if _resolved(name) in self.inputs:
             raise InputError(f"The output {name} would overwrite the input there. Choose another.")
-        with _DRAWING if format_of(name) == "png" else nullcontext():
+        with _DRAWING if format_of(name) in _PICTURES else nullcontext():
             write(first if series is None else series, name, basins=self.basins)
         return name
 
@@ -78,7 +82,7 @@ class Batch:
         if not network and ("{radar}" in output or (several and depth)):
             groups = [[Step([each]) for each in own] for own in radars.values()]
         many = depth or sum(map(len, groups)) > 1
-        if kind in _ONE_TIME and not job.basins and many and "{time}" not in output:
+        if kind in _ONE_TIME and not (job.basins or job.points) and many and "{time}" not in output:
             ending = "_{time}" if len(groups[0]) > 1 or depth else ""
             output = _with_ending(output, "_{radar}" * (several and not network) + ending)
         elif several and not network and job.points is None:
@@ -88,7 +92,8 @@ class Batch:
                     "{radar} in the output's name for one each, or use `lutgrid mosaic`."
                 )
             output = _with_ending(output, "_{radar}")
-        writer = _Output(output, frozenset(map(_resolved, inputs)), job.basins)
+        outlines = job.basins or (_outlines(spec.target) if kind in _PICTURES else None)
+        writer = _Output(output, frozenset(map(_resolved, inputs)), outlines)
         for steps in groups:
             self._write(series, steps, writer)
 
@@ -106,3 +111,11 @@ class Batch:
 def _with_ending(output: str, ending: str) -> str:
     stem, dot, suffix = output.rstrip("/").rpartition(".")
     return f"{stem}{ending}{dot}{suffix}"
+
+
+def _outlines(options: TargetOptions) -> Basins | None:
+    """The polygons of a mask, to draw on a map."""
+    if options.mask is None or is_raster(options.mask):
+        return None
+    crs, layer, encoding = options.basins_crs, options.layer, options.encoding
+    return read_basins(options.mask, crs=crs, layer=layer, encoding=encoding)

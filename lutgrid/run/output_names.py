@@ -38,4 +38,5 @@ def output_patterns(job: Job, folder: Path, series: str = "_{day}") -> list[Path
     """A path for each format. A CSV file's name ends in ``series``."""
     stem = f"{job.spec.output.name}_{{radar}}" if job.spec.output.name else "{radar}"
     endings = {"zarr": "", "csv": series}
+    endings |= dict.fromkeys(() if series else ("dat", "xml", "dss", "gif"), "")
     return [folder / f"{stem}{endings.get(kind, '_{time}')}.{kind}" for kind in formats_of(job)]

@@ -168,7 +168,7 @@ def _parse(document: Mapping[str, Any], folder: Path) -> Recipe:
     if document.get("version", VERSION) != VERSION:
         raise InputError(
             f"version is {document['version']!r}, and this lutgrid reads version {VERSION}. "
-            "Upgrade lutgrid, or correct the version."
+            "Upgrade lutgrid, or correct the version, which takes no quotes."
         )
     file, radars, products = _filled(_File, document), [], []
     for number, table in enumerate(file.radars, 1):
@@ -192,6 +192,6 @@ def read_recipe(source: PathLike | Mapping[str, Any]) -> Recipe:
             document = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(
-                f"It is not valid TOML: {error}. Use straight quotes, and / in paths."
+                f"It is not valid TOML: {error}. Use straight quotes, plain spaces, and / in paths."
             ) from error
         return _parse(document, Path(source).absolute().parent)
