@@ -21,6 +21,7 @@ CAPTAINS_FLAT = ["rain/40_20181220_061230.pvol.h5"]
 HELCHTEREN = ["series/20200207130000.rad.behel.pvol.dbzh.scanz.hdf"]
 HELCHTEREN_RHOHV = ["rain/20200207130000.rad.behel.pvol.rhohv.scanz.hdf"]
 BOXPOL = ["scans/2014-08-10--182000.ppi.mvol"]
+FELDBERG = ["formats/raa00-dx_10908-0806021655-fbg---bin.gz"]
 WIDEUMONT = ["scans/bewid.pvol.hdf"]
 # Files, field, and a box (west, south, east, north in km) whose echo is false, or is rain.
 FALSE = {
@@ -33,6 +34,7 @@ RAIN = {
     "far storms there": (CAPTAINS_FLAT, "TH", (100, 120, 200, 200)),
     "rain at Wideumont": (WIDEUMONT, "DBZH", (-100, -100, 100, 100)),
     "a band at Lubbock": (["scans/KLBB20160601_150025_V06"], "DBZH", (-150, 0, -40, 130)),
+    "storms in 1 km gates at Feldberg": (FELDBERG, "DBZH", (-40, 10, 110, 110)),
     "rain at Bonn": (BOXPOL, "DBZH", (-35, -85, 10, -45)),
 }
 # Each band's wavelength in cm, dB a degree, and a and b of the loss in dB/km.
@@ -42,7 +44,8 @@ PYART_NAMES |= {"ZDR": "differential_reflectivity"}
 
 
 def lowest(files):
-    scan = lutgrid.read([DATA / name for name in files])
+    """Nothing here depends on the site, which DX does not state."""
+    scan = lutgrid.read([DATA / name for name in files], site=(0, 0, 0))
     return replace(scan, sweeps=scan.sweeps[:1]).load()
 
 
@@ -105,8 +108,8 @@ def mean_rain(sweep, dbz, box):
 
 def against_the_better(what, figures, unit):
     own = figures.pop("lutgrid")
-    peers = ", ".join(f"{peer} {figure:.3g}" for peer, figure in figures.items())
-    return Bound(f"{what} ({peers})", own, float(f"{min(figures.values()):.3g}"), unit)
+    peers = ", ".join(f"{peer} {figure:.4g}" for peer, figure in figures.items())
+    return Bound(f"{what} ({peers})", own, float(f"{min(figures.values()):.4g}"), unit)
 
 
 def against_each(what, calls, rounds):

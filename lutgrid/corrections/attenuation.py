@@ -16,6 +16,8 @@ from lutgrid.spec.gates import GateOptions
 MOST_LOSS, MOST_DBZ = 10.0, 59.0
 # The least share of the usual a that a ray is left with, however strong its echo.
 _LEAST_SHARE = 0.14
+# A ray that nears a limit is likelier to read high, so a eases into it: by 4% at the limit itself.
+_EASING = 16
 # Phase may tell of this many times the usual a, as behind a wet radome or in a blocked beam.
 _MOST_SHARE = 10.0
 _NEPERS = float(np.log(10) / 10)
@@ -43,9 +45,10 @@ def _loss_by_reflectivity(dbz: Array, ranges: Array, band: Band) -> Array:
     # 1 - a I may fall to this, and no further.
     powers *= np.float32(np.exp(-band.b * _NEPERS * MOST_DBZ))
     least = np.clip(powers, np.float32(np.exp(-band.b * _NEPERS * MOST_LOSS)), 1, out=powers)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         most = np.divide(np.subtract(1, least, out=parts), integral, out=parts).min(axis=1)
-    integral *= -np.clip(most, _LEAST_SHARE * band.a, band.a)[:, None]
+        share = (1 + (band.a / most.astype(float)) ** _EASING) ** (-1 / _EASING)
+    integral *= (-band.a * np.maximum(share, _LEAST_SHARE)).astype(np.float32)[:, None]
     integral += 1
     loss: Array = np.log(np.maximum(integral, least, out=integral), out=integral)
     loss *= np.float32(-1 / (band.b * _NEPERS))

@@ -17,7 +17,7 @@ _RUN, _FEWEST, _SPREAD = 1000.0, 3, 12.0
 # The runs of a median. A ray with fewer has no phase to trust.
 _MEDIAN = 5
 # The offset comes from each ray's first run, and from all that expect fewer degrees than this.
-_EARLY = 3.0
+_EARLY = 2.0
 # If the phase falls this many degrees along the mean ray, the radar counts it the other way.
 _FALLS = -5.0
 

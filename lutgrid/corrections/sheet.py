@@ -62,7 +62,7 @@ class Sheet:
         """The sum in a window around each gate; booleans are counted."""
         values = values.view(np.uint8) if values.dtype == bool else values
         for count, step in ((gates, 1), (rays, self.width)):
-            total = values.copy()
+            total = values.copy() if count > 1 else values
             for shift in range(step, (count // 2 + 1) * step, step):
                 total[shift:] += values[:-shift]
                 total[:-shift] += values[shift:]
