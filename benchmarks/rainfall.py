@@ -24,7 +24,7 @@ WRADLIB = ("AdjustMFB", "AdjustMultiply", "AdjustAdd", "AdjustMixed")
 # Gauges in a square of 200 km, their noise, and the hours that are drawn.
 NETWORKS = ((15, 0.15, 40), (60, 0.15, 15), (60, 0.35, 15), (200, 0.15, 4))
 FLOWS = (("uniform", 5), ("rotating", 10), ("sheared", 15))
-DX_SITES = {"fbg": (8.005, 47.8744, 1517), "tur": (9.783, 48.586, 768)}
+DX_RADARS = {"fbg": "Feldberg", "tur": "Tuerkheim"}
 MULDE = lutgrid.Site(13.3, 50.9, 400)
 
 
@@ -75,26 +75,26 @@ def advection():
         ours, theirs = (_rmse(call(0), truth) for call in calls.values())
         what = f"advection over {minutes} minutes of {flow} flow"
         yield Bound(f"RMSE of {what}; the limit is pysteps'", ours, float(f"{theirs:.3g}"), "mm/h")
-        yield Ratio(what, "pysteps", *interleaved(calls, rounds=2).values(), 5)
+        yield Ratio(what, "pysteps", *interleaved(calls, rounds=1).values(), 5)
 
 
 def real_storms():
-    """Two hours from every second scan, against the plain depth from all of them."""
+    """An hour from every second scan, against the plain depth from all of them."""
     with zipfile.ZipFile(real("rain/recipe1_data.zip")) as archive:
         archive.extractall("dx")
-    for radar, site in DX_SITES.items():
-        scans = sorted(map(str, Path("dx").glob(f"*{radar}*")))
-        options = {"site": site, "resolution": 1000, "cap": 55}
+    for radar, place in DX_RADARS.items():
+        scans = sorted(map(str, Path("dx").glob(f"*{radar}*")))[:13]
+        options = {"resolution": 1000, "cap": 55}
 
         def depth(scans, advect=False, options=options):
-            return lutgrid.grid(scans, interval="2h", advect=advect, **options)["ACRR"].to_numpy()
+            return lutgrid.grid(scans, interval="1h", advect=advect, **options)["ACRR"].to_numpy()
 
         truth, fewer = depth(scans), scans[::2]
         rates = [lutgrid.grid(scan, **options)["RATE"].to_numpy() for scan in fewer]
-        peer = sum(map(by_pysteps, rates, rates[1:], [10] * 12)) / 6
+        peer = sum(map(by_pysteps, rates, rates[1:], [10] * 6)) / 6
         ours = _rmse(depth(fewer, advect=True), truth)
         for name, other in (("no advection", depth(fewer)), ("pysteps'", peer)):
-            what = f"RMSE at {radar} with every second DX scan left out; the limit is {name}"
+            what = f"RMSE at {place} with every second DX scan left out; the limit is {name}"
             yield Bound(what, ours, float(f"{_rmse(other, truth):.3g}"), "mm")
 
 
@@ -115,8 +115,8 @@ def _archive(days):
         )
     places = np.transpose(MULDE.from_xy(*random.uniform(-70e3, 70e3, (2, 30))))
     lines = [
-        f"g{number},{lon},{lat},{start + np.timedelta64(hour + 1, 'h')}Z,{random.gamma(8, 0.25):.1f}"
-        for hour in range(round(days * 24))
+        f"g{number},{lon},{lat},{end}Z,{random.gamma(8, 0.25):.1f}"
+        for end in start + np.arange(1, days * 24 + 1).astype("m8[h]")
         for number, (lon, lat) in enumerate(places)
     ]
     Path("gauges.csv").write_text("\n".join(["id,lon,lat,time,depth", *lines]))

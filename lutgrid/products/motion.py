@@ -78,18 +78,20 @@ def _correlations(first: Array, second: Array, reach: int) -> tuple[Array, Array
 def _matched(first: Array, second: Array, reach: int) -> Array | None:
     """Each tile's shift in pixels, shape (2, rows, columns); None if no tile finds its match."""
     sums = _correlations(first, second, reach)
-
-    def coefficient(sigma: float) -> Array:
-        products, own, others = (_blurred(each, sigma) for each in sums)
-        found = products / np.sqrt((own + _FAINT) * (others + _FAINT))
-        return np.asarray(found.reshape(*found.shape[:2], -1))
-
+    products, own, others = (_blurred(each, 0.7) for each in sums)
+    near = (products / np.sqrt((own + _FAINT) * (others + _FAINT))).reshape(*own.shape[:2], -1)
+    # Every tile with a pattern has the same say in its region, however heavy its rain.
+    say = (own / (own + 10 * _FAINT))[..., 0]
     shifts = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).astype(np.float32)
-    near = coefficient(0.7)
+    region = _blurred(near * say, 3) / (_blurred(say, 3) + 1e-6)
     # Where several shifts fit, as along a band, the region's choice decides, and then the least.
-    best = (near + coefficient(3) - 0.02 * (shifts**2).sum(axis=0) / reach**2).argmax(axis=-1)
+    region -= 0.02 * (shifts**2).sum(axis=0) / reach**2
+    best = (near + region).argmax(axis=-1)
     fit = np.take_along_axis(near, best[..., None], -1)[..., 0]
-    weight = np.maximum(fit - _LEAST_CORRELATION, 0) ** 2 * sums[1][..., 0, 0]
+    # A tile that goes its own way must fit better, since it may have found a look-alike.
+    apart = np.hypot(*(shifts[:, best] - shifts[:, region.argmax(axis=-1)])) / reach
+    least = _LEAST_CORRELATION + np.minimum(apart, 0.35)
+    weight = np.maximum(fit - least, 0) ** 2 * sums[1][..., 0, 0]
     weight *= np.abs(shifts[:, best]).max(axis=0) < reach
     if weight.sum() < _FAINT:
         return None

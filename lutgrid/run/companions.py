@@ -17,23 +17,35 @@ from lutgrid.products.mosaic import Mosaic
 from lutgrid.run.selection import Step
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.planning import PlanningOptions
+from lutgrid.spec.product import ProductSpec
 from lutgrid.table.table import Table
 
 # The reach that is allowed for, in metres, while some of a network's radars are still unknown.
 _ANYWHERE = 5e6
 
 
+def require_followable(target: Target | None, spec: ProductSpec, table: Table | None) -> None:
+    """Refuse a product whose rain cannot be had at gauges and on a map as well."""
+    heights = table.spec.heights if table else spec.planning.heights
+    if not isinstance(target, Grid | Basins | Points | None) or len(heights or ()) > 1:
+        raise InputError(
+            "Gauges and advection are for rain at the ground: on a grid of one level, in "
+            "catchments or at points. Drop the section or the heights."
+        )
+    if table and table.spec.blockage is not None:
+        raise InputError(
+            "Gauges and advection need tables of their own, which cannot take the terrain from a "
+            "stored one. Give the target and --terrain in place of --table."
+        )
+
+
 def _planning_of(table: Table, scan: Volume) -> PlanningOptions:
     """The options by which other rows read the same gates as a stored table's."""
     spec, geometry = table.spec, table.spec.geometry
-    if spec.blockage is not None or (spec.heights is None and len(geometry.lattices) > 1):
-        raise InputError(
-            "Gauges and advection need tables of their own, which cannot take terrain or a choice "
-            "of sweeps from a stored one. Give the options that it was planned with, not --table."
-        )
-    first = geometry.match(scan)[0]
+    one = spec.heights is None and not spec.hybrid
+    number = scan.sweeps.index(geometry.match(scan)[0][0]) if one else None
     return PlanningOptions(
-        sweep=scan.sweeps.index(first[0]) if spec.heights is None else None,
+        sweep="hybrid" if spec.hybrid else number,
         heights=spec.heights or (),
         pseudo=spec.pseudo,
         flat_earth=geometry.beam.flat,
@@ -73,11 +85,8 @@ class Companions:
         target = main.target if isinstance(main, Mosaic) else plan.target
         if isinstance(plan, Table):
             plan = Request(target=target, planning=_planning_of(plan, scans[0]))
-        if not isinstance(target, Grid | Basins | Points) or len(plan.heights or ()) > 1:
-            raise InputError(
-                "Gauges and advection are for rain at the ground: on a grid of one level, in "
-                "catchments or at points. Drop the section or the heights."
-            )
+        require_followable(target, gridder.spec, None)
+        assert isinstance(target, Grid | Basins | Points)
         spec = gridder.spec.but(diagnostics=False, lonlat=False, min_measured=None)
         self._request, self._gridder = plan, replace(gridder, spec=spec)
         self._gauges: _Source | None = None

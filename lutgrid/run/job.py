@@ -26,7 +26,7 @@ from lutgrid.products.blank import cause_of_blank, is_blank
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.mosaic import Mosaic
 from lutgrid.products.sample import on_the_ground, sample_scan
-from lutgrid.run.companions import Companions
+from lutgrid.run.companions import Companions, require_followable
 from lutgrid.run.selection import Step
 from lutgrid.run.targets import request_for, stated_table, stated_target
 from lutgrid.scan.volume import Volume
@@ -64,6 +64,8 @@ class Job:
             own = self.table.provenance.get("product", "")
             require_choice("product of this table", product, [own])
         self.gauges = self.read_gauges()
+        if self._needs_companions:
+            require_followable(self.target, asked, self.table)
         self.findings: list[str] = []
         self.sites: dict[str, tuple[float, ...]] = {}
         self.network: Mosaic | None = None

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -82,3 +83,38 @@ def test_real_series_in_either_order(data, cli):
     cli("rain", *files[::-1], files[2], *options, "-o b.csv")
     assert rows_of("a.csv") == rows_of("b.csv")
     assert len(rows_of("a.csv")) == 3 * 13
+
+
+def test_a_local_day_and_its_stored_bounds():
+    start = np.datetime64("2024-10-26T22:00:00")
+    scans = [scan_of({"RATE": 2}, time=start + 3600 * hours) for hours in (0, 25)]
+    rates = [lutgrid.grid(scan, BASINS) for scan in scans]
+    (day,) = lutgrid.accumulate(rates, "1d", max_gap="2d", timezone="Europe/Berlin")
+    assert (day["depth"].item(), day["time_coverage"].item()) == pytest.approx((50, 1))
+    day.to_netcdf("day.nc")
+    with xr.open_dataset("day.nc", decode_times=False) as stored:
+        assert stored["time_bounds"].values.tolist() == [1729980000, stored["time"].item()]
+
+
+def test_beam_height_is_a_mean_over_the_time_in_which_it_is_known():
+    rate = lutgrid.grid(scan_of({"RATE": 2}), BASINS)
+    rates = [
+        rate.assign(beam_height=("basin", [height])).assign_coords(time=NOON + 60 * minute)
+        for minute, height in ((0, 400), (5, 400), (20, 1200), (30, np.nan))
+    ]
+    (hour,) = lutgrid.accumulate(rates, "1h")
+    assert hour["beam_height"].item() == pytest.approx((5 * 400 + 15 * 800) / 20)
+
+
+def test_sweeps_whose_clock_stands_still_lose_no_rain():
+    first = scan_of({"RATE": 6})
+    scans = [replace(first, time=NOON + 60 * minute) for minute in (0, 10, 20)]
+    with pytest.warns(lutgrid.LutgridWarning, match="radar's clock"):
+        assert lutgrid.rain(scans, BASINS, interval="1h")["depth"].item() == pytest.approx(2)
+
+
+def test_rain_at_a_gauge_takes_no_notice_of_its_altitude():
+    scans = [scan_of({"RATE": 6}, time=NOON + 60 * minute) for minute in (0, 10)]
+    points = lutgrid.Points([5.2], [50.1], altitude=[30])
+    assert lutgrid.rain(scans, points=points)["rain_rate"].values.ravel().tolist() == [6, 6]
+    assert lutgrid.rain(scans, points=points, interval="1h")["depth"].item() == pytest.approx(1)
