@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.geometry.basins import Basins
-from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.points import Points
 from lutgrid.geometry.target import Target
 from lutgrid.products.gridder import Gridder
@@ -26,14 +25,11 @@ def is_blank(result: xr.Dataset) -> bool:
 
 
 def _distance(target: Target, scan: Volume) -> float:
-    """Metres from a radar to the nearest place; for a grid, only whether it is in range."""
+    """Metres from a radar to the nearest place. The planner refuses a grid out of range."""
     if isinstance(target, Basins):
         return target.distance_from(scan.site)
     if isinstance(target, Points):
         return float(np.hypot(*scan.site.to_xy(target.longitude, target.latitude)).min())
-    if isinstance(target, Grid):
-        window = target.within_reach(scan.site, scan.reach())
-        return 0.0 if all(span.start < span.stop for span in window) else np.inf
     return 0.0
 
 
@@ -44,12 +40,9 @@ def _no_gates(gridder: Gridder, scans: Sequence[Volume]) -> str:
         if spec.planning.heights or target.own_heights is not None:
             return "No beam passes there at those heights, which are metres above sea level."
         return "No gate of the sweep lies there. Check the target, its mask and the sweep."
-    away = (
-        f"is {distance / 1000:,.0f} km from" if distance < np.inf else "lies outside the range of"
-    )
     return (
-        f"The target {away} the radar at {scan.site}, which reaches {scan.reach() / 1000:.0f} km. "
-        "Check the target's CRS, and that longitude comes before latitude."
+        f"The target is {distance / 1000:,.0f} km from the radar at {scan.site}, which reaches "
+        f"{scan.reach() / 1000:.0f} km. Check its CRS, and that longitude comes before latitude."
     )
 
 

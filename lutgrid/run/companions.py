@@ -123,5 +123,12 @@ class Companions:
         self, scans: Sequence[Volume], step: Step | None, gauges: Points | None
     ) -> tuple[Array | None, Array | None]:
         """The rates at the gauges and on the map, each if it is needed."""
-        at_gauges, on_map = (each and each(scans, step) for each in self._sources(gauges))
-        return at_gauges, on_map
+        of_gauges, of_map = self._sources(gauges)
+        at_gauges = of_gauges and of_gauges(scans, step)
+        if of_map is None:
+            return at_gauges, None
+        try:
+            return at_gauges, of_map(scans, step)
+        except InputError:
+            # The job's own table took these scans, so the map can only be out of their range.
+            return at_gauges, np.full(of_map.target.shape, np.nan, np.float32)

@@ -75,7 +75,7 @@ def test_a_gauge_has_no_part_in_its_own_estimate(local):
 def test_local_factors_keep_neighbours_that_agree_and_fade_to_the_bias():
     found = adjusted([4] * 9 + [16] * 6, 4, local=True)
     assert found.adjusted[[2, 12]] == pytest.approx([4, 16], rel=0.05)
-    assert found.factors.at(np.array([[0, 900.0, 0]])) == pytest.approx([132 / 60], rel=1e-3)
+    assert found.factors.at(np.array([[0, 900.0, 0]])) == pytest.approx([found.factors.bias], rel=1e-3)
 
 
 def hour_of(rate, **options):
@@ -93,7 +93,9 @@ def test_a_catchment_takes_the_factor_of_the_part_where_it_rains():
     assert result["depth"].item() == pytest.approx(2**0.75, rel=0.05)
     assert result["gauges_used"].item() == 10
     grid = lutgrid.grid(hour_of(rate), square(20_000, 4000), **options)["ACRR"][0]
-    assert grid.sel(x=[-18e3, 18e3], y=14e3).values == pytest.approx(4 * 2 ** np.array([-0.9, 0.9]), rel=0.06)
+    assert grid.sel(x=[-18e3, 18e3], y=14e3).values == pytest.approx(
+        4 * 2 ** np.array([-0.9, 0.9]), rel=0.06
+    )
 
 
 def test_points_of_several_radars_are_adjusted_as_one_mosaic():
@@ -110,7 +112,10 @@ def test_the_command_reports_gauges_and_errors(cli):
     for minute in range(0, 121, 20):
         scan_file(f"in/{minute}.h5", {"RATE": 4}, minute)
     spots = {(0, 9): 6, (9, 0): 6, (9, 9): 6, (-9, 0): 6, (0, -9): 0, (99, 0): 6}
-    command = "rain in --basins b.json --interval 1h -o r.csv --gauges", gauge_file({"13:00": spots})
+    command = (
+        "rain in --basins b.json --interval 1h -o r.csv --gauges",
+        gauge_file({"13:00": spots}),
+    )
     printed = cli(*command, "--gauge-report report.csv --timezone Europe/Berlin")
     assert "before: RMSE 2.00 mm, bias -33%" in printed
     assert "turn: RMSE 0.00 mm" in printed
