@@ -9,6 +9,7 @@ from pysteps.io.importers import import_odim_hdf5
 
 import lutgrid
 from benchmarks.common import real
+from benchmarks.gate_checks import every_gate_equals_a_peers
 
 GRID = lutgrid.Grid(extent=(-100e3, -80e3, 120e3, 90e3), resolution=(2000, 1000))
 
@@ -78,6 +79,7 @@ def a_geodataframe_equals_its_file():
 
 def run():
     for check in (
+        every_gate_equals_a_peers,
         wradlib_reads_our_odim,
         pysteps_reads_our_odim,
         pyart_radar_and_xradar_tree_equal_the_file,

@@ -66,7 +66,7 @@ _HOURS_BEHIND = {
     **dict.fromkeys(("UT", "GM", "Z", ""), 0),
     **{"ES": 5, "CS": 6, "MS": 7, "PS": 8, "ED": 4, "CD": 5, "MD": 6, "PD": 7},
 }
-# The code put where a ray has ended. No scale in use reaches down to it.
+# The code put where a ray has ended. Files that hold it themselves mean no value by it either.
 _ENDED = -32767
 
 

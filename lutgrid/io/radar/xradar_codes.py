@@ -86,7 +86,9 @@ def _stands_out(values: Array, quantity: str, undetect: bool) -> bool:
     coded = np.isclose(numbers[0], _NO_VALUES.get(quantity, ()), rtol=0, atol=1e-5).any()
     still = numbers[most] == 0 and quantity in ("velocity", "unfolded")
     at_end = most == 0 or (undetect and most == numbers.size - 1)
-    piled = coded and counts[0] > max(20, 5 * np.median(counts[2:12]))
+    # The code after no echo's may be range folding's, so it is the third number that is an echo.
+    apart = numbers[2] - numbers[0] > 10 * np.median(np.diff(numbers))
+    piled = coded and counts[0] > 20 and (apart or counts[0] > 5 * np.median(counts[2:12]))
     return bool(piled or (crowded and (still or at_end) and (undetect or quantity != "kdp")))
 
 
