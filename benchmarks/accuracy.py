@@ -1,5 +1,6 @@
-"""Every method beside the peers: on an analytic storm, and on held-out rays of real scans.
+"""Every method beside the peers: on an analytic storm, and on withheld rays of real scans.
 
+The defaults of ``window`` were tuned on the storm, KLBB and the JMA scan, and not on ``UNSEEN``.
 Every tool averages the same gates in linear Z, onto the same cells.
 """
 
@@ -17,6 +18,20 @@ from lutgrid.testing import make_scan, storm
 
 FLOOR, ECHO, BORDER = -32.0, 10, 75_000
 HEADER = "| tool | band | error (dB) | bias (dB) | peak loss (dB) | holes (%) | rain (%) |"
+# Every other radar in scans/ that has a full circle at a low angle.
+UNSEEN = {
+    "Wideumont": "bewid*",
+    "Helchteren": "behel*",
+    "Jabbeke": "bejab*",
+    "Mt Stapylton": "IDR66*",
+    "Corozal": "cor-main*",
+    "BoXPol": "2014*",
+    "the Rainbow scan": "2013*",
+    "Hemse": "sehem*",
+    "Ängelholm": "seang*",
+    "Leksand": "pvol_selek*",
+}
+FEWEST_ECHOES = 500
 
 
 @dataclass
@@ -58,17 +73,18 @@ def analytic():
     )
 
 
-def held_out(name, pattern):
+def withheld_rays(name, pattern):
     """Every second ray is withheld. Cells within 50 m of a withheld gate have its value."""
     scan = lutgrid.read(real(pattern))
     sweep = scan.sweeps[0]
-    order, values = np.argsort(sweep.azimuth), sweep.fields["DBZH"].values
+    order, values = np.argsort(sweep.azimuth), sweep.fields[scan.reflectivity].values
     kept, withheld = order[::2], order[1::2]
     thinned = replace(
         sweep,
         azimuth=sweep.azimuth[kept],
         elevation=np.array(sweep.fixed_angle),
         time=None,
+        transition=None,
         fields={"DBZH": Field.named("DBZH", values[kept])},
     )
     grid = lutgrid.Grid(extent=(-150e3, -150e3, 150e3, 150e3), resolution=250)
@@ -81,7 +97,7 @@ def held_out(name, pattern):
     truth[line[near].astype(int), column[near].astype(int)] = np.maximum(
         values[withheld], FLOOR
     ).ravel()[near]
-    title = f"Held-out rays of {name}, 250 m cells"
+    title = f"Withheld rays of {name}, 250 m cells"
     return Case(title, replace(scan, sweeps=[thinned]), grid, truth, _peaks(truth, 41))
 
 
@@ -126,7 +142,11 @@ def scores(case, values, band):
 
 
 def cases():
-    return [analytic(), held_out("KLBB", "scans/KLBB*"), held_out("the JMA scan", "scans/Z__C*")]
+    return [
+        analytic(),
+        withheld_rays("KLBB", "scans/KLBB*"),
+        withheld_rays("the JMA scan", "scans/Z__C*"),
+    ]
 
 
 def bands(case):
@@ -134,8 +154,38 @@ def bands(case):
     return {"all": distance >= 0, "near": distance < BORDER, "far": distance >= BORDER}
 
 
-def run():
-    """The tables, as Markdown."""
+def unseen_errors(name):
+    """The number of echoes that every tool gives a value for, and each tool's error on them."""
+    case = withheld_rays(name, f"scans/{UNSEEN[name]}")
+    echoes = case.truth > ECHO
+    if echoes.sum() < FEWEST_ECHOES:
+        return echoes.sum(), {}
+    found = {m: np.maximum(by_lutgrid(case, m), FLOOR) for m in ("window", "bilinear")}
+    found |= by_peers(case)
+    echoes &= ~np.isnan(sum(found.values()))
+    return echoes.sum(), {
+        tool: np.abs(own - case.truth)[echoes].mean() for tool, own in found.items()
+    }
+
+
+def unseen(results):
+    """The table of :func:`unseen_errors` for each radar."""
+    rows, dry = [], [name for name, (_, errors) in results.items() if not errors]
+    for name, (count, errors) in results.items():
+        if errors:
+            tools, least = list(errors), min(errors.values())
+            lead = 1 - errors["window"] / min(
+                e for tool, e in errors.items() if tool not in METHODS
+            )
+            cells = [f"**{e:.3f}**" if e == least else f"{e:.3f}" for e in errors.values()]
+            rows.append(row(name, f"{count:,}", *cells, f"{lead:+.1%}"))
+    header = row("radar", "echoes", *tools, "lead over the best peer")
+    left_out = f"Left out for having under {FEWEST_ECHOES} echoes: {', '.join(dry) or 'none'}."
+    title = "### Mean absolute error in dB, on scans not used in tuning"
+    return "\n\n".join([title, table(header, rows), left_out])
+
+
+def tuning_cases():
     summary, details, growths = {}, [], {}
     for case in cases():
         results = {method: by_lutgrid(case, method) for method in METHODS} | by_peers(case)
@@ -160,6 +210,11 @@ def run():
         ]
         return table(f"| {first} | analytic storm | KLBB | JMA |", rows)
 
-    parts = ["### Mean absolute error in dB, all ranges", errors("tool", summary)]
+    parts = ["### Mean absolute error in dB, on the cases used in tuning", errors("tool", summary)]
     parts += ["### The same for the options of `window`", errors("option", growths), *details]
     return "\n\n".join(parts)
+
+
+def run():
+    """The tables, as Markdown."""
+    return f"{unseen({name: unseen_errors(name) for name in UNSEEN})}\n\n{tuning_cases()}"

@@ -1,6 +1,7 @@
 """Where lutgrid's time goes, on one thread."""
 
 import os
+import time
 from itertools import islice
 from statistics import median
 from unittest.mock import patch
@@ -10,9 +11,9 @@ import zarr
 import lutgrid
 from benchmarks.common import BEWID, LEVELS, SWEEP_GRID, VOLUME_GRID, interleaved, row, table
 from benchmarks.jobs import arrivals
-from benchmarks.speed import variants
-from lutgrid.apply.dataset import appliers
-from lutgrid.spec.product import ProductSpec
+from benchmarks.speed import looping, variants
+from lutgrid.apply.operand import UsedGates
+from lutgrid.weights import kernel
 
 
 def _line(work, whole, **parts):
@@ -20,21 +21,31 @@ def _line(work, whole, **parts):
     return row(work, f"{whole * 1000:.3g} ms", ", ".join(shares))
 
 
-def _applying(work, planned, scan, products):
-    (applier,) = appliers(planned, scan, ProductSpec(), 1)
-    first = planned.used_gates.gather(applier.parts, 1)
-    operands = [first, planned.diagnostics.sweep_height] if planned.spec.staged else [first]
-    pairs = [
-        (b.matrix, x) for f, x in zip(planned.factors, operands, strict=True) for b in f.blocks
-    ]
-    took = interleaved(
-        {
-            "whole": lambda _: planned.apply(scan),
-            "decoding": lambda _: planned.used_gates.gather(applier.parts, 1),
-            "product": lambda _: [matrix @ operand for matrix, operand in pairs],
-        }
-    )
-    return _line(work, took["whole"], decoding=took["decoding"], scipy=products * took["product"])
+def _applying(work, planned, scans):
+    """Each stage is timed within the whole, so that it finds the caches as it does in use."""
+    spent = {"decoding": 0.0, "kernel": 0.0}
+
+    def timed(stage, call):
+        def run(*given):
+            start = time.perf_counter()
+            result = call(*given)
+            spent[stage] += time.perf_counter() - start
+            return result
+
+        return run
+
+    apply, turns = looping(planned, scans), range(40)
+    with (
+        patch.object(UsedGates, "gather", timed("decoding", UsedGates.gather)),
+        patch.object(kernel, "reduce", timed("kernel", kernel.reduce)),
+        patch.object(kernel, "pick", timed("kernel", kernel.pick)),
+    ):
+        start = time.perf_counter()
+        for turn in turns:
+            apply(turn)
+        whole = time.perf_counter() - start
+    spent["matching_and_the_Dataset"] = whole - sum(spent.values())
+    return _line(work, whole / len(turns), **{n: t / len(turns) for n, t in spent.items() if t})
 
 
 def _loading(planned):
@@ -59,8 +70,9 @@ def run():
     sweep, volume = lutgrid.plan(scan, SWEEP_GRID), lutgrid.plan(scan, VOLUME_GRID, heights=LEVELS)
     with patch.dict(os.environ, LUTGRID_THREADS="1"):
         for name, planned in (("sweep", sweep), ("volume", volume)):
-            for weather, products in (("wet", 1), ("changing gaps", 2)):
-                work = f"{name}, {weather}"
-                rows.append(_applying(work, planned, variants(scan, weather)[0], products))
+            for weather in ("wet", "changing gaps"):
+                rows.append(_applying(f"{name}, {weather}", planned, variants(scan, weather)))
+        nearest = lutgrid.plan(scan, SWEEP_GRID, method="nearest")
+        rows.append(_applying("sweep, wet, `nearest`", nearest, variants(scan, "wet")))
         rows += [_loading(sweep), _ingesting()]
     return table("| work | on one thread | largest parts |", rows)

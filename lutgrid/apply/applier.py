@@ -110,7 +110,7 @@ class Applier:
             OperandPart(matched, gates.quality, (as_weight,), blend) if gates.quality else None
         )
         period = None if self._intervals is None else float(np.ptp(self._intervals[number]))
-        field, factor, steps = gates.field, getattr(gates, "factor", None), (self._scale,)
+        field, factor, steps = gates.field, gates.factor, (self._scale,)
         if factor is not None and not self._scale.power and field.kind != "rain":
             field, factor = _multiplied(field, factor), None
         return OperandPart(matched, field, steps, blend, period, gates.excluded, quality, factor)

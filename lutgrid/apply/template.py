@@ -1,5 +1,6 @@
 """The dataset around a result's arrays, made quickly from a template."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,8 @@ class DatasetTemplate:
         if names not in self._templates:
             blank = self._dims, np.broadcast_to(np.float32(0), self._shape)
             self._templates[names] = xr.Dataset(dict.fromkeys(names, blank), self._coords)
-        template, made = self._templates[names], {}
+        template = self._templates[names]
+        made: dict[Hashable, xr.Variable] = {}
         for name, old in template.variables.items():
             if name in variables:
                 data, own = variables[str(name)]
@@ -60,5 +62,6 @@ class DatasetTemplate:
                 made[name] = xr.Variable(old.dims, old.data.copy(), old.attrs, fastpath=True)
             else:
                 made[name] = old.copy(deep=False)
+        described: Any = attrs | self._radar
         # xarray's public ways check and align it all again, which takes as long as a small table.
-        return template._replace(made, attrs=attrs | self._radar, encoding={"inputs": inputs})
+        return template._replace(made, attrs=described, encoding={"inputs": inputs})

@@ -57,7 +57,7 @@ def _convert(raw: Array, coding: Coding, steps: tuple[Step, ...]) -> Array:
     with np.errstate(all="ignore"):
         for step in steps:
             values = step(values)
-    return values.astype(np.float32, copy=False)
+        return values.astype(np.float32, copy=False)
 
 
 @lru_cache(maxsize=256)

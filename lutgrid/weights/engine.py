@@ -76,11 +76,6 @@ def held_engine() -> str | None:
     return _held.get() or _stated()
 
 
-def wants_kernel() -> bool:
-    """Whether the kernel is asked for."""
-    return held_engine() == "numba"
-
-
 def engine_to_apply(table: object, field: str, size: int) -> str:
     """The engine for one more scan's field through a table of ``size`` rows plus weights.
 

@@ -10,8 +10,8 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.threads import run_all
 from lutgrid.weights.compiled import compiled, helper
+from lutgrid.weights.instructions import LANES
 from lutgrid.weights.lanes import (
-    LANES,
     TILE,
     divide,
     pick_alike,
@@ -38,7 +38,7 @@ def _sum_long(
     """Fill ``sums`` for a group whose rows each take all lanes. Gives where the next one starts."""
     operand, share, quality = gates
     for lane in range(LANES):
-        turns = np.int64(places[place])
+        turns: Any = np.int64(places[place])
         sum_runs(places, place + 1, weights, weight, turns, operand, share, quality, sums[1])
         place, weight = place + 1 + LANES * turns, weight + TURN * turns
         for line in range(4):
@@ -119,12 +119,12 @@ def _filled(array: Array | None, size: int) -> Array | None:
     """An operand as the compiled code takes it: float32, and of no less than ``size``."""
     if array is not None and array.size < size:
         array = np.append(array, np.full(size - array.size, _NAN))
-    return None if array is None else np.require(array, np.float32, "CAW")
+    return None if array is None else np.require(array, np.float32, ["C", "A", "W"])
 
 
 def _require_rows(weights: Weights, *arrays: Array | None) -> None:
     for array in arrays:
-        if array is not None and (array.shape, array.dtype) != (weights.shape[:1], np.float32):
+        if array is not None and (array.shape != weights.shape[:1] or array.dtype != np.float32):
             raise ValueError(f"Rows of {array.dtype}, {array.shape} do not fit {weights.shape}.")
 
 
@@ -159,7 +159,7 @@ def pick(weights: Weights, codes: Array, values: Array | None, out: Array, threa
     """Fill ``out`` with the one gate of each row, by way of a value for every unsigned code."""
     _require_rows(weights, out)
     assert values is None or values.size == 256**codes.itemsize
-    codes = np.require(codes, requirements="CA").reshape(-1)
+    codes = np.require(codes, requirements=["C", "A"]).reshape(-1)
     codes.flags.writeable = False
     given = np.zeros(1, np.int64), weights.only, codes, values, out
     run_all(lambda _: _picks(*given), range(min(threads, 1 + out.size // _FEWEST_PICKS)), threads)

@@ -20,7 +20,7 @@ from lutgrid.arrays import Array
 from lutgrid.errors import StoreError
 from lutgrid.threads import run_all
 from lutgrid.weights.compiled import compiled, helper
-from lutgrid.weights.lanes import LANES, RUN
+from lutgrid.weights.instructions import LANES, RUN
 
 RUNS, DIAGONALS, LONG = range(3)
 TURN = LANES * RUN
@@ -143,7 +143,7 @@ def _unpack(places: Array, weights: Array, indptr: Array, indices: Array, data: 
         layout = places[place]
         place += 1
         for lane in range(LANES):
-            turns = np.int64(places[place])
+            turns: Any = np.int64(places[place])
             own, stride, width = lane % RUN * RUN + lane // RUN, LANES, RUN
             if layout != RUNS:
                 own, stride, width = 0, 1, 1 if layout == DIAGONALS else RUN
@@ -164,7 +164,7 @@ def _unpack(places: Array, weights: Array, indptr: Array, indices: Array, data: 
 def _checked(matrix: Any) -> tuple[Array, Array, Array]:
     """A block's arrays, of the types that are compiled for, and with nothing out of bounds."""
     kinds = (matrix.indptr, np.int32), (matrix.indices, np.int32), (matrix.data, np.float32)
-    indptr, indices, data = (np.require(array, kind, "CA").view() for array, kind in kinds)
+    indptr, indices, data = (np.require(array, kind, ["C", "A"]).view() for array, kind in kinds)
     if (
         indptr.size != matrix.shape[0] + 1
         or (indptr[0], indptr[-1], data.size) != (0, indices.size, indices.size)

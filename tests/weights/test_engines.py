@@ -129,6 +129,19 @@ def test_both_engines_agree_on_real_scans(agree, data, pattern):
         assert agree(lambda product=product: lutgrid.grid(scan, grid, product=product))
 
 
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/fixtures/v1/*.zarr")), ids=lambda p: p.stem
+)
+def test_both_engines_agree_on_released_tables(path):
+    table, found = lutgrid.load(path), []
+    arrays = [noise(lattice.shape) for lattice in table.spec.geometry.lattices]
+    for name in engine.ENGINES:
+        with using(name):
+            found.append(table.apply_array(arrays[0] if len(arrays) == 1 else arrays))
+    assert np.isfinite(found[0]).any()
+    np.testing.assert_allclose(*found, atol=5e-5)
+
+
 def test_the_kernel_serves_several_threads(monkeypatch):
     monkeypatch.setenv("LUTGRID_ENGINE", "numba")
     table = lutgrid.plan(scan_of(), square(20_000, 100))
