@@ -44,7 +44,9 @@ FORMATS = {
         "*.mvol",
         1,
         {
-            "Py-ART": _pyart(pyart.aux_io.read_gamic, "corrected_reflectivity"),
+            "Py-ART": _pyart(
+                pyart.aux_io.read_gamic, "corrected_reflectivity", pulse_width=[1] * 4
+            ),
             "wradlib": lambda path: wradlib.io.read_gamic_hdf5(path, wanted_moments=["ZH"]),
         },
     ),

@@ -1,6 +1,5 @@
 """Polar ODIM_H5, read with h5py. A field's array is read when it is first used."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,11 +11,10 @@ from h5py import Group, h5g
 from lutgrid.arrays import Array
 from lutgrid.errors import ReadError, warn
 from lutgrid.geometry.site import Site
-from lutgrid.io.hdf5 import Attributes
+from lutgrid.io.hdf5 import Attributes, read_array
 from lutgrid.io.radar.assembly import beam_facts
 from lutgrid.io.radar.detect import lazily
 from lutgrid.io.radar.odim_rays import azimuths, middles, moment, ray_times
-from lutgrid.limits import check_limit
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.sweep import Sweep, check_size
@@ -59,10 +57,9 @@ class _Reader:
             array = group["data"]
             if array.shape != shape or array.dtype.kind not in "biuf":
                 raise ValueError(f"{array.name} is {array.shape} of {array.dtype}, not {shape}")
-            check_limit("bytes", array.dtype.itemsize * math.prod(array.chunks or ()), "A chunk")
             if caution:
                 warn(f"{self.path}: {caution}")
-            values: Array = array[()]
+            values = read_array(array.id)
             return values.view(np.uint8) if values.dtype == bool else values
 
         return lazily(self.path, load)

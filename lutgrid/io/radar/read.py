@@ -101,7 +101,8 @@ def _drained(file: Any, name: str) -> bytes:
 def _read_file(file: _File, blank: str) -> Volume:
     with reading(file.name):
         if file.content.startswith(HDF5):
-            opened = h5py.File.in_memory(file.content)
+            # Read-only, since closing a damaged file that is open for writing can crash HDF5.
+            opened = h5py.File(h5py.h5f.open_file_image(file.content))
             form = hdf5_format(opened)
             if form == "odim":
                 return read_odim(opened, file.name, blank)

@@ -1,3 +1,4 @@
+import gc
 import gzip
 import io
 from pathlib import Path
@@ -63,3 +64,11 @@ def test_a_known_format_that_is_not_read_is_refused_by_name(start, name):
 
 def test_corrupt_odim_gives_a_scan_or_a_read_error():
     assert 0 < survives(scan_file("s.h5", noise()).read_bytes(), range(40)) < 40
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_an_hdf5_file_with_a_wild_driver_address_is_closed_cleanly():
+    content = bytearray(scan_file("s.h5").read_bytes())
+    content[48:56] = b"\xff\xff\xff\xff\0\0\0\xd8"
+    assert lutgrid.read(content).load().fields == ("DBZH",)
+    gc.collect()
