@@ -31,6 +31,9 @@ def to_pyart(result: xr.Dataset) -> Any:
 
     Cells that are not measured are masked, and so is reflectivity with no echo. The grid keeps its
     projection, with rows from south to north. A map without levels lies at the radar's altitude.
+
+    >>> lutgrid.to_pyart(lutgrid.grid(scan, resolution=4000)).nz
+    1
     """
     if not isinstance(result, xr.Dataset) or not {"x", "y", GRID_MAPPING} <= set(result.variables):
         raise InputError("A Py-ART Grid is made from a result on a Grid, as lutgrid.grid gives it.")
