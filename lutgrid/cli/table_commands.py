@@ -27,7 +27,7 @@ def info(
     path: Annotated[str, typer.Argument(metavar="PATH")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Describe a scan or a table."""
+    """Describe a scan, a table, or a folder of scans."""
     from lutgrid.run.describe import describe
 
     text, facts = describe(path)
