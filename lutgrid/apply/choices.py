@@ -1,5 +1,8 @@
 """What a spec leaves open, settled for one scan and one table."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from lutgrid.apply.table_spec import TableSpec
@@ -12,6 +15,18 @@ from lutgrid.scan.field import Field
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
+
+_shared: ContextVar[Done | None] = ContextVar("corrected", default=None)
+
+
+@contextmanager
+def sharing_corrections() -> Iterator[None]:
+    """Correct each sweep once for all the tables that a block applies under one set of options."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
 
 
 def _kdp_name(asked: ProductSpec, scan: Volume) -> str:
@@ -93,6 +108,7 @@ class Choices:
             threads,
             None if kdp in names else kdp,
             frozenset(filter(None, [*names, index, kdp, *needed_fields(asked.gates, scan)])),
+            {} if (shared := _shared.get()) is None else shared,
         )
 
     def corrected(self, scan: Volume, sweep: Sweep, name: str) -> Gates:

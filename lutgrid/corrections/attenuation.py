@@ -79,7 +79,7 @@ def _loss_of(shift: Shift, expected: Array, band: Band) -> Array:
     # Ray n runs from n to under n + 1, so that one interpolation serves them all.
     places = expected / (expected[:, -1:].astype(float) * 1.01)
     places += rays[:, None]
-    known = np.concatenate([rays, places[shift.ray, shift.gate], rays + 0.995])
+    known: Array = np.concatenate([rays, places[shift.ray, shift.gate], rays + 0.995])
     order, losses = np.argsort(known, kind="stable"), np.concatenate([0 * final, loss, final])
     return np.asarray(np.interp(places, known[order], losses[order]), np.float32)
 

@@ -28,7 +28,7 @@ _VARIABLES = {
 
 def write(path: PathLike, clutter: ClutterMap) -> None:
     """Store a map, whole or not at all."""
-    import h5netcdf
+    import h5netcdf  # type: ignore[import-untyped]
 
     content = io.BytesIO()
     with h5netcdf.File(content, "w") as file:

@@ -10,7 +10,8 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.corrections.companions import holder_of, moved
 from lutgrid.corrections.gates import Gates
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, warn
+from lutgrid.scan.coding import NO_ECHO
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.gates import GateOptions
@@ -68,7 +69,7 @@ def _by_mask(mask: Any, scan: Volume, sweep: Sweep, whole_radar: bool) -> Array:
 
 def correct(gates: Gates, options: GateOptions) -> Gates:
     """The gates without those of ``exclude``."""
-    return gates.without(_excluded(options.exclude, gates.scan, gates.sweep))
+    return gates.without(_excluded(options.exclude, gates))
 
 
 def recorded(options: GateOptions) -> dict[str, Any]:
@@ -90,20 +91,40 @@ def needs(options: GateOptions, scan: Volume) -> list[str]:
     return _rule_fields(options.exclude)
 
 
-def _excluded(exclude: Any, scan: Volume, sweep: Sweep) -> Array | None:
+def _sparing_dry(mask: Array, gates: Gates) -> Array:
+    """A GateFilter's mask, without the gates of no echo that Py-ART excludes for being masked.
+
+    A filter that leaves some of them is about a region, and so is a ray that it excludes whole.
+    """
+    if not gates.field.counts_no_echo:
+        return mask
+    dry = gates.field.values == NO_ECHO
+    if not dry.any() or not mask[dry].all() or mask.all():
+        return mask
+    warn(
+        "The GateFilter excludes every gate with no echo, as Py-ART's do by default. Those stay "
+        "dry; the other excluded gates are not measured. Give exclude_masked=False to say so."
+    )
+    whole = mask.all(axis=1) & ~dry.all(axis=1)
+    return np.asarray(mask & (~dry | whole[:, None]))
+
+
+def _excluded(exclude: Any, gates: Gates) -> Array | None:
+    scan, sweep = gates.scan, gates.sweep
     if exclude is None:
         return None
     if isinstance(exclude, str):
         return _by_rule(exclude, scan, sweep)
     if isinstance(exclude, Mapping):
         own = [each for number, each in exclude.items() if scan.sweep(number) is sweep]
-        return _excluded(own, scan, sweep)
+        return _excluded(own, gates)
     if isinstance(exclude, list | tuple):
-        masks = [_excluded(each, scan, sweep) for each in exclude]
+        masks = [_excluded(each, gates) for each in exclude]
         found = [mask for mask in masks if mask is not None]
         return np.logical_or.reduce(found) if found else None
-    whole_radar = hasattr(exclude, "gate_excluded")
-    return _by_mask(exclude.gate_excluded if whole_radar else exclude, scan, sweep, whole_radar)
+    if hasattr(exclude, "gate_excluded"):
+        return _sparing_dry(_by_mask(exclude.gate_excluded, scan, sweep, True), gates)
+    return _by_mask(exclude, scan, sweep, False)
 
 
 def _rule_fields(exclude: Any) -> list[str]:

@@ -10,6 +10,7 @@ from lutgrid.corrections.gates import Gates
 from lutgrid.errors import InputError, require_choice, require_positive, warn
 from lutgrid.scan.coding import NO_ECHO, Step
 from lutgrid.scan.field import Field
+from lutgrid.scan.kinds import millimetres
 from lutgrid.spec.gates import RainOptions
 
 # a and b of Z = a R^b.
@@ -21,8 +22,6 @@ PRESETS = {
     "cool-west": (75.0, 2.0),
     "dwd": (256.0, 1.42),
 }
-_TO_MM_AN_HOUR = {"mmh-1": 1, "mm/h": 1, "mm/hr": 1, "mmhr-1": 1, "mm/hour": 1, "mmperhour": 1}
-_TO_MM_AN_HOUR |= {"kgm-2s-1": 3600, "mm/s": 3600, "mms-1": 3600, "ms-1": 3_600_000}
 # KDP is signal from these dBZ and degrees a kilometre up.
 HEAVY_DBZ, HEAVY_KDP = 40.0, 0.3
 # Each relation's option, usual coefficients, and limits of a and b that leave room for snow.
@@ -175,7 +174,7 @@ def _zr_of(options: RainOptions) -> ZR | None:
 
 def as_rate(name: str, field: Field, relation: ZR | RKdp | None) -> Field:
     """The field as rain rate. With no relation, reflectivity takes Z = 200 R^1.6."""
-    factor = _TO_MM_AN_HOUR.get(field.units.lower().replace(" ", ""))
+    factor, unit = millimetres(field.units) or (0, "")
     step: Step
     if field.units == "dBZ" and isinstance(relation, RKdp):
         step = _Blend(relation, relation.zr or ZR())
@@ -183,7 +182,7 @@ def as_rate(name: str, field: Field, relation: ZR | RKdp | None) -> Field:
         step = relation or ZR()
     elif field.quantity == "kdp" and isinstance(relation, RKdp):
         step = relation
-    elif factor and field.quantity in ("rate", "other") and relation is None:
+    elif unit == "mm h-1" and field.quantity in ("rate", "other") and relation is None:
         step = _Scaled(factor)
     else:
         raise InputError(

@@ -1,7 +1,11 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import lutgrid
+from tests.corrections.sweeps import gates_of
 from tests.helpers import scan_of, square
 
 EAST = {"DBZH": lambda x, y, z: np.where(x > 0, 50, 20), "RHOHV": lambda x, y, z: 0.9 - (x > 0) / 2}
@@ -34,3 +38,14 @@ def test_a_filter_causes_no_new_table(tmp_path):
     for exclude in (None, "RHOHV<0.8", MASK):
         lutgrid.grid(scan_of(EAST), square(), exclude=exclude, cache="tables")
     assert len(list(tmp_path.glob("tables/*.zarr"))) == 1
+
+
+def test_a_gate_filter_that_excludes_all_masked_gates_leaves_them_dry():
+    dbz = np.tile(np.repeat([50, 20, -np.inf], 20), (360, 1))
+    scan = scan_of(dbz)
+    scan = replace(scan, sweeps=[replace(scan.sweeps[0], first_ray=0)])
+    with pytest.warns(lutgrid.LutgridWarning, match="Those stay dry"):
+        found = gates_of(scan, exclude=SimpleNamespace(gate_excluded=dbz != 20))
+    np.testing.assert_array_equal(found, np.where(dbz == 50, np.nan, dbz))
+    region = gates_of(scan, exclude=SimpleNamespace(gate_excluded=MASK))
+    assert np.array_equal(np.isnan(region), MASK)
