@@ -37,7 +37,7 @@ def test_rain_by_a_stored_table(cli):
     cli("plan s.h5 --basins b.json --id-field name -o t.zarr")
     cli("rain s.h5 --table t.zarr --zr 100,2 -o r.csv")
     (row,) = rows_of("r.csv")
-    assert list(row) == ["time", "basin", "rain_rate", "coverage"]
+    assert list(row) == ["time", "basin", "rain_rate", "coverage", "beam_height"]
     assert (row["basin"], float(row["rain_rate"])) == ("007", pytest.approx(10, abs=1e-3))
 
 

@@ -47,12 +47,12 @@ def _within(lines: Array, west: float, south: float, east: float, north: float) 
     # Land is cut where it crosses the antimeridian, and Antarctica at Greenwich too.
     seam = (abs(points[:, 0]) == 180) | ((points[:, 0] == 0) & (points[:, 1] < -60))
     ends = np.flatnonzero(np.diff(line) | (seam[1:] & seam[:-1])) + 1
-    return np.insert(points, ends, np.nan, axis=0)
+    return np.asarray(np.insert(points, ends, np.nan, axis=0))
 
 
 def draw_borders(axes: Any, crs: pyproj.CRS, scale: float = 1.0) -> None:
     """Draw on axes whose limits are set, and whose units are the CRS's times ``scale``."""
-    x, y = (np.linspace(*limits, 41) / scale for limits in (axes.get_xlim(), axes.get_ylim()))
+    x, y = (np.linspace(a, b, 41) / scale for a, b in (axes.get_xlim(), axes.get_ylim()))
     longitude, latitude = to_lonlat(crs, *np.meshgrid(x, y))
     there = np.isfinite(longitude) & np.isfinite(latitude)
     if not there.any():

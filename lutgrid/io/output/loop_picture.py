@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from lutgrid.arrays import Array
 from lutgrid.geometry.basins import Basins
+from lutgrid.geometry.site import Site
 from lutgrid.io.output.colours import NOT_MEASURED, usual_range
 from lutgrid.io.output.overlays import OUTLINE, radars_of
 from lutgrid.io.output.picture import draw, heading, panels_of
@@ -34,7 +35,7 @@ def _palette(images: Sequence[Any]) -> Array:
     return np.asarray(np.rint(255 * colours), np.uint8)
 
 
-def _indexed(canvas: FigureCanvasAgg, palette: Array) -> Image.Image:
+def _indexed(canvas: Any, palette: Array) -> Image.Image:
     """The canvas in the palette's nearest colours, which Pillow finds only roughly."""
     pixels = np.asarray(canvas.buffer_rgba()).view(np.uint32)[..., 0]
     distinct = np.unique(pixels)
@@ -46,7 +47,8 @@ def _indexed(canvas: FigureCanvasAgg, palette: Array) -> Image.Image:
 
 def write_loop(path: Path, results: Iterable[xr.Dataset], basins: Basins | None) -> None:
     """Draw each result as a frame. The values wait on disk until their range is known."""
-    first, headings, radars, ranges, dull = None, [], {}, [], []
+    first, headings, ranges, dull = None, [], [], []
+    radars: dict[str, Site] = {}
     # A mosaic's radars may come and go.
     plain = (r.drop_vars([n for n in r.data_vars if "source_radar" in str(n)]) for r in results)
     with tempfile.TemporaryFile() as spool:
@@ -69,8 +71,8 @@ def write_loop(path: Path, results: Iterable[xr.Dataset], basins: Basins | None)
         bounds = np.array([np.fmin.reduce(lows, axis=1), np.fmax.reduce(highs, axis=1)]).T
         sites = {site: name for name, site in radars.items()}
         figure, images = draw(first, [panels[n] for n in shown], list(bounds[shown]), sites, basins)
-        canvas, palette = FigureCanvasAgg(figure), _palette(images)
-        title = figure.suptitle(headings[0])
+        canvas: Any = FigureCanvasAgg(figure)
+        title, palette = figure.suptitle(headings[0]), _palette(images)
         figure.get_layout_engine().set(w_pad=0.12, h_pad=0.08)  # type: ignore[union-attr,call-arg]
         # The layout settles in two passes, and then stays, so that the map does not jump.
         for _ in range(2):

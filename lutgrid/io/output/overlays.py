@@ -11,7 +11,6 @@ import pyproj
 import xarray as xr
 from matplotlib.patheffects import withStroke
 
-from lutgrid.arrays import Array
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.crs import from_lonlat, in_degrees, unit_length, unwrapped
 from lutgrid.geometry.grid import round_size
@@ -50,9 +49,10 @@ class Map:
         return 1.0 if in_degrees(self.crs) else unit_length(self.crs) / 1000
 
     @property
-    def limits(self) -> Array:
+    def limits(self) -> tuple[float, float, float, float]:
         """The axes' left, right, bottom and top."""
-        return np.array(self.extent)[[0, 2, 1, 3]] * self.scale
+        west, south, east, north = (edge * self.scale for edge in self.extent)
+        return west, east, south, north
 
     def place(self, longitude: Any, latitude: Any) -> tuple[Any, Any]:
         """Where places lie on the axes."""

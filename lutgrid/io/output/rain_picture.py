@@ -5,12 +5,11 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any
 
-import matplotlib
+import matplotlib.dates
 import numpy as np
 import pyproj
 import xarray as xr
 from matplotlib.collections import PathCollection, PolyCollection
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path as Outline
@@ -26,9 +25,12 @@ from lutgrid.spec.time import MAX_GAP
 from lutgrid.times import as_duration
 
 _HYETOGRAPHS, _NAMED = 5, 30
-_WHOLE = {"facecolor": "#2171b5", "edgecolor": "white"}
-_PARTIAL = {"facecolor": "#9ecae1", "edgecolor": "#2171b5", "hatch": "////"}
-_UNSEEN = {"facecolor": NOT_MEASURED, "linewidth": 0, "zorder": 0}
+_WHOLE: dict[str, Any] = {"facecolor": "#2171b5", "edgecolor": "white"}
+_PARTIAL: dict[str, Any] = {"facecolor": "#9ecae1", "edgecolor": "#2171b5", "hatch": "////"}
+_UNSEEN: dict[str, Any] = {"facecolor": NOT_MEASURED, "linewidth": 0, "zorder": 0}
+_HATCHING: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.55", "lw": 0, "hatch": "//"}
+# Matplotlib's functions of dates have no types.
+_dates: Any = matplotlib.dates
 
 
 def _polygons(basins: Basins, numbers: Array) -> list[Outline]:
@@ -47,7 +49,7 @@ def _draw_map(
     margin = max(np.ptp(corners, axis=0).max() * 0.08, 0.01 if basins else 0.05)
     (west, south), (east, north) = corners.min(0) - margin, corners.max(0) + margin
     chart = Map(axes, pyproj.CRS(4326), (west, south, east, north))
-    scale = {
+    scale: dict[str, Any] = {
         "cmap": matplotlib.colormaps["YlGnBu"].with_extremes(bad=NOT_MEASURED),
         "clim": (0, max(np.nan_to_num(values).max(), 0.1)),
         "edgecolor": "0.3",
@@ -60,8 +62,7 @@ def _draw_map(
         shown = np.ma.masked_invalid(values[order])
         shapes = axes.add_collection(PathCollection(_polygons(basins, order), array=shown, **scale))
         lacking = np.flatnonzero((series.seen.mean(axis=0) < 100 * WHOLE_AREA) & ~np.isnan(values))
-        hatching = {"facecolor": "none", "edgecolor": "0.55", "linewidth": 0, "hatch": "//"}
-        axes.add_collection(PathCollection(_polygons(basins, lacking), **hatching))
+        axes.add_collection(PathCollection(_polygons(basins, lacking), **_HATCHING))
     chart.frame()
     chart.mark(radars_of(series.first), rings=False)
     for number in named:
@@ -70,7 +71,9 @@ def _draw_map(
 
 
 def _boxes(starts: Array, ends: Array, low: Any, high: Any, **style: Any) -> PolyCollection:
-    left, right, low, high = np.broadcast_arrays(date2num(starts), date2num(ends), low, high)
+    left, right, low, high = np.broadcast_arrays(
+        _dates.date2num(starts), _dates.date2num(ends), low, high
+    )
     corners = np.array([[left, low], [left, high], [right, high], [right, low]])
     return PolyCollection(list(corners.transpose(2, 0, 1)), **style)
 
@@ -96,7 +99,7 @@ def _draw_hyetograph(axes: Any, series: RainSeries, number: int) -> None:
             axes.add_collection(bars, autolim=False)
     else:
         cuts = np.flatnonzero(gaps) + 1
-        line = np.insert(date2num(ends), cuts, np.nan), np.insert(values, cuts, np.nan)
+        line = np.insert(_dates.date2num(ends), cuts, np.nan), np.insert(values, cuts, np.nan)
         axes.plot(*line, ".-", color=_WHOLE["facecolor"], markersize=5 if ends.size < 300 else 1)
         # A rate stands for the time from halfway to the one before to halfway to the next.
         half = np.where(gaps, np.timedelta64(0, "s"), np.diff(ends) / 2)
@@ -147,13 +150,15 @@ def write_rain_picture(path: Path, datasets: Iterable[xr.Dataset], basins: Basin
     first, last = series.starts[0], series.ends[-1]
     margin = max((last - first) / 50, np.timedelta64(2, "m"))
     for row, number in enumerate(wettest):
-        axes, ticks = figure.add_subplot(layout[row, 1]), AutoDateLocator(zone)
+        axes, ticks = figure.add_subplot(layout[row, 1]), _dates.AutoDateLocator(zone)
         _draw_hyetograph(axes, series, number)
         axes.set_title(_caption(series, number, summary[number]), fontsize=9, loc="left")
-        axes.set(ylabel="mm" if depth else "mm/h", xlim=date2num([first - margin, last + margin]))
+        axes.set(
+            ylabel="mm" if depth else "mm/h", xlim=_dates.date2num([first - margin, last + margin])
+        )
         axes.set_ylim(0, 1.1 * max(np.nan_to_num(series.values[:, wettest]).max(), 0.01))
         axes.xaxis.set_major_locator(ticks)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks, zone, show_offset=False))
+        axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(ticks, zone, show_offset=False))
         axes.tick_params(labelbottom=row == wettest.size - 1)
     keys = {"measured": _WHOLE, "partly measured": _PARTIAL} if depth else {}
     keys["not measured; its height is the share of the time and area"] = _UNSEEN

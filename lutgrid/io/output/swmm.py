@@ -59,6 +59,6 @@ def write_swmm(path: Path, datasets: Iterable[xr.Dataset]) -> None:
             f"{missing.sum()} of the {missing.size} depths are missing ({series.first_of(missing)})"
             ". They have no line in the file, and SWMM will take those times as dry."
         )
-    if empty := [name for name, none in zip(stations, missing.all(0), strict=True) if none]:
+    if empty := [stations[number] for number in np.flatnonzero(missing.all(axis=0))]:
         warn(f"SWMM will refuse a rain gage with no depth at all: {', '.join(empty[:10])}.")
     series.warn_of_partial("SWMM will take them as whole.")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def _places(sheet: Sheet) -> tuple[Points, Array]:
         raise InputError(f"Line {sheet.lines[ids.index('')]} names no gauge. {_LAYOUT}")
     roles = [role for role in sheet.roles if role.startswith(("longitude", "latitude"))]
     places = list(zip(*map(sheet.cells, roles), strict=True))
-    names = ids or places
+    names: list[Any] = list(ids or places)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
     owners = np.array([numbers[name] for name in names])
     # A place need stand only on one of a gauge's lines.

@@ -38,7 +38,8 @@ class Sheet:
         while not names[-1]:
             names.pop()
         columns: list[list[str]] = [[] for _ in names]
-        lines, width = [], len(names)
+        lines: list[int] = []
+        width = len(names)
         # A long series repeats its names, places and times, so each text is kept once.
         once: dict[str, str] = {}
         for line, given in rows:
