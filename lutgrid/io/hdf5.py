@@ -1,15 +1,18 @@
 """HDF5 attributes as plain values, however they are stored, and arrays within the limits."""
 
 import math
+import uuid
 from typing import Any
 
 import numpy as np
-from h5py import Dataset, Group, h5a, h5d, h5g, h5s, h5t
+from h5py import Dataset, File, Group, h5a, h5d, h5f, h5g, h5p, h5s, h5t, string_dtype
 
 from lutgrid.arrays import Array
 from lutgrid.limits import check_limit
 
 _NUMBERS = {h5t.INTEGER: (np.int64, h5t.NATIVE_INT64), h5t.FLOAT: (np.float64, h5t.NATIVE_DOUBLE)}
+_TEXT = string_dtype()
+_TEXT_TYPE = h5t.py_create(_TEXT)
 
 
 def plain(value: Any) -> Any:
@@ -24,6 +27,15 @@ def plain(value: Any) -> Any:
     if isinstance(value, str):
         return value.encode(errors="replace").decode().split("\0")[0].strip()
     return value
+
+
+def open_image(content: bytes, chunk_cache: int = 1 << 20) -> Any:
+    """An h5py file on these bytes. Read-only, since closing a damaged writable one can crash."""
+    access = h5p.create(h5p.FILE_ACCESS)
+    access.set_fapl_core(backing_store=False)
+    access.set_cache(0, 521, chunk_cache, 0.75)
+    access.set_file_image(content)
+    return File(h5f.open(f"lutgrid-{uuid.uuid4()}".encode(), h5f.ACC_RDONLY, access))
 
 
 def read_array(dataset: Any, rows: slice = slice(None)) -> Array:
@@ -65,6 +77,10 @@ def _read(group: Any, name: bytes) -> Any:
         if family == h5t.STRING and not kind.is_variable_str():
             value = np.empty((), f"S{size}")
             attribute.read(value, kind)
+            return plain(value)
+        if family == h5t.STRING:
+            value = np.empty((), _TEXT)
+            attribute.read(value, _TEXT_TYPE)
             return plain(value)
     return plain((Dataset if isinstance(group, h5d.DatasetID) else Group)(group).attrs[name])
 

@@ -1,6 +1,7 @@
 """CfRadial 1, whose sweeps are runs of rays in one group, and 2, with a group for each sweep."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -109,10 +110,13 @@ class _Rays:
             points = np.nanmax(self.numbers["ray_start_index"] + self.numbers["ray_n_gates"])
             flat = [each.shape for each in variables.values() if len(each.shape) == 1]
             shapes = [max(flat)] if max(flat)[0] >= points else []
+        # xradar saves the gates' places beside the fields.
+        others = {"n_points"} | ({"x", "y", "z"} if {"x", "y"} <= set(variables) else set())
         return [
             Moment(name, variable, self._name, self._blank)
             for name, variable in variables.items()
-            if variable.shape in shapes and variable.dtype.kind in "fiu" and name != "n_points"
+            if variable.shape in shapes and variable.dtype.kind in "fiu"
+            if name not in others and not cf.NOT_FIELDS.fullmatch(name)
         ]
 
     @cached_property
@@ -159,7 +163,7 @@ class _Rays:
 
         def field(moment: Moment, rows: Array) -> Field:
             variable, shape = moment.variable, moment.variable.shape
-            if self._is_ragged:
+            if self._is_ragged and counts is not None:
                 return moment.field(partial(ragged, variable, starts, counts, rows), nyquist)
             transposed = shape[0] != self.count or (
                 shape[0] == shape[1] and variable.first_dimension().startswith("range")
@@ -228,7 +232,7 @@ def _trimmed(sweeps: list[Sweep], holders: list[_Rays]) -> tuple[str, ...]:
 def read_volume(content: bytes, name: str, blank: str) -> Volume:
     """The volume in a CfRadial file."""
     root, salvage, holders = _Numbers(open_netcdf(content)), Salvage(), []
-    groups = {"The root group": lambda: root.group}
+    groups: dict[str, Callable[[], Group]] = {"The root group": lambda: root.group}
     if "sweep_start_ray_index" not in root.group.variables:
         groups = dict(root.group.groups)
     upward = False

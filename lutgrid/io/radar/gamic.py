@@ -1,15 +1,16 @@
 """GAMIC's HDF5. It has no public specification; the layout is that of its files."""
 
+import math
 import re
 from functools import partial
 from typing import Any
 
-import h5py
 import numpy as np
+from h5py import h5d
 
 from lutgrid.arrays import Array
 from lutgrid.geometry.site import Site
-from lutgrid.io.hdf5 import Attributes, read_array
+from lutgrid.io.hdf5 import Attributes, open_image, read_array
 from lutgrid.io.radar.assembly import (
     Salvage,
     beam_facts,
@@ -59,26 +60,27 @@ def _nyquist(how: Attributes, attrs: Attributes) -> float:
 
 
 def _rows(moment: Any, rows: Array) -> Array:
-    return read_array(moment.id)[rows]
+    return read_array(moment)[rows]
 
 
 def _sweep(scan: Any, how: Attributes, name: str, blank: str, salvage: Salvage) -> Sweep:
-    header = scan["ray_header"]
-    check_limit("rays", header.size, "A sweep")
-    rays = read_array(header.id)
+    header, where = h5d.open(scan.id, b"ray_header"), scan.name[1:]
+    check_limit("rays", math.prod(header.shape), "A sweep")
+    rays = read_array(header)
     step = float(how["range_step"]) * float(how.get("range_samples", 1))
     ranges = gate_centres(float(how.get("range_start", 0)) + step / 2, step, int(how["bin_count"]))
 
     def fields(rows: Array) -> dict[str, Field]:
         found = {}
         for key in filter(re.compile(r"moment_\d+").fullmatch, scan):
-            with salvage.part(f"{scan.name[1:]}/{key}"):
-                moment = scan[key]
-                if moment.shape != (rays.size, ranges.size) or moment.dtype.kind not in "fiu":
-                    raise ValueError(f"it is {moment.dtype} of shape {moment.shape}")
+            with salvage.part(f"{where}/{key}"):
+                moment = h5d.open(scan.id, key.encode())
+                dtype = moment.dtype
+                if moment.shape != (rays.size, ranges.size) or dtype.kind not in "fiu":
+                    raise ValueError(f"it is {dtype} of shape {moment.shape}")
                 attrs = Attributes(moment, ".")
                 own = str(attrs["moment"]).lower()
-                label, (coding, code) = _NAMES.get(own, own), _coding(moment.dtype, attrs)
+                label, (coding, code) = _NAMES.get(own, own), _coding(dtype, attrs)
                 found[label] = Field.named(
                     label,
                     lazily(name, partial(_rows, moment, rows)),
@@ -107,13 +109,14 @@ def _sweep(scan: Any, how: Attributes, name: str, blank: str, salvage: Salvage) 
 
 def read_volume(content: bytes, name: str, blank: str) -> Volume:
     """The volume in a GAMIC file."""
-    file = h5py.File.in_memory(content)
+    file = open_image(content)
     how, where = Attributes(file, "how"), Attributes(file, "where")
     salvage, metres = Salvage(), 0.0
     for key in sorted(filter(re.compile(r"scan\d+").fullmatch, file), key=lambda k: int(k[4:])):
         with salvage.part(key):
-            own = Attributes(file[key], "how", how)
-            salvage.sweeps.append(_sweep(file[key], own, name, blank, salvage))
+            scan = file[key]
+            own = Attributes(scan, "how", how)
+            salvage.sweeps.append(_sweep(scan, own, name, blank, salvage))
             metres = metres or float(own.get("radar_wave_length", 0))
     sweeps = salvage.whole()
     return Volume(

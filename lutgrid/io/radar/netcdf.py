@@ -14,7 +14,7 @@ import numpy as np
 from h5py import h5d, h5g, h5o
 
 from lutgrid.arrays import Array
-from lutgrid.io.hdf5 import Attributes, plain, read_array
+from lutgrid.io.hdf5 import Attributes, open_image, plain, read_array
 from lutgrid.limits import check_limit
 
 # Enough to keep a chunk that spans sweeps, which would otherwise be unpacked for each.
@@ -55,11 +55,11 @@ def _first_dimension(dataset: Any) -> str:
 
 def _hdf5_group(group: Any) -> Group:
     variables, groups = {}, {}
-    for name in group:
-        key = name if isinstance(name, bytes) else name.encode()
-        if group.id.links.get_info(key).type != h5py.h5l.TYPE_HARD:
+    own = group.id
+    for key in list(own):
+        if own.links.get_info(key).type != h5py.h5l.TYPE_HARD:
             continue
-        member = h5o.open(group.id, key)
+        member = h5o.open(own, key)
         if isinstance(member, h5g.GroupID):
             groups[plain(key)] = partial(_hdf5_group, h5py.Group(member))
         elif isinstance(member, h5d.DatasetID) and (shape := member.shape) is not None:
@@ -157,4 +157,4 @@ def open_netcdf(content: bytes) -> Group:
     """The root group of a file of any NetCDF format."""
     if content.startswith(b"CDF"):
         return _classic(content)
-    return _hdf5_group(h5py.File.in_memory(content, rdcc_nbytes=_CHUNK_CACHE))
+    return _hdf5_group(open_image(content, _CHUNK_CACHE)["/"])

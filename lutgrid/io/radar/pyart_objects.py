@@ -153,7 +153,7 @@ def _parameter(radar: Any, *names: str) -> float:
 def from_radar(radar: Any, blank: str) -> Volume:
     """The volume of a Radar. Masked gates are its one blank code."""
     try:
-        seconds = np.ma.filled(np.ma.asarray(radar.time["data"], float), np.nan)
+        seconds: Array = np.ma.filled(np.ma.asarray(radar.time["data"], float), np.nan)
         times = cf.times(seconds, str(radar.time["units"]))
     except ValueError as error:
         raise ReadError(f"The Radar cannot be dated: {error}. Set its time's units.") from error

@@ -84,6 +84,15 @@ def test_cut_and_oversized_files_are_refused(form, monkeypatch):
                 lutgrid.read(content)
 
 
+@pytest.mark.parametrize("form", ["gamic", "cfradial 1"])
+def test_hdf5_files_are_open_for_reading_only(form):
+    """HDF5 can crash when it closes a damaged file that is open for writing."""
+    before = {each.id for each in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_DATASET)}
+    scan = lutgrid.read(WRITERS[form]())
+    held = [d for d in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_DATASET) if d.id not in before]
+    assert scan.sweeps and {h5py.Dataset(each).file.mode for each in held} == {"r"}
+
+
 def test_reading_needs_neither_xradar_nor_the_netcdf_library():
     names = ["iris", "uf", "rainbow", "gamic", "cfradial 1", CLASSIC[0]]
     for name in names:
