@@ -17,6 +17,9 @@ from lutgrid.version import __version__
 
 NODATA, NO_UNDETECT = -9999.0, -8888.0
 _PRODUCTS = {"echo-top": "ETOP", "depth": "RR"}
+# The attributes that tell of corrections.
+_STEPS = "gate_filter clutter_map clutter_map_checksum clean attenuation band terrain max_blockage"
+_STEPS += " advection gauge_adjustment"
 _CAMETHODS = {"maximum": "MAXIMUM", "distance": "AVERAGE", "quality": "QAVERAGE", "lowest": "MDE"}
 _STANDARD = (
     r"T[HV]|DBZ[HV]|U?(ZDR|LDR|KDP|PHIDP|RHOHV)|[VW]RADD?[HV]|SQI[HV]|SNR[HV]|RATE|ACRR|HGHT"
@@ -113,7 +116,8 @@ def _add_level(file: Any, number: int, level: xr.Dataset) -> None:
     for place, (name, quantity) in enumerate(_quantities(fields).items(), 1):
         values, what = _packed(fields[name], quantity)
         how = _task(level.attrs, fields[name])
-        data = add_group(group, f"data{place}", values, what=what, how=how)
+        told = {f"lutgrid_{k}": str(v) for k, v in fields[name].attrs.items() if k == "relation"}
+        data = add_group(group, f"data{place}", values, what=what, how=how | told)
         own = [
             label
             for label, each in layers.items()
@@ -131,6 +135,7 @@ def write_odim(path: Path, dataset: xr.Dataset) -> None:
     attrs, count = dataset.attrs, dataset.sizes.get("z", 0)
     where, wkt = _where(dataset)
     how = {"software": "lutgrid", "sw_version": __version__, "simulated": False, "crs_wkt": wkt}
+    how |= {f"lutgrid_{name}": str(attrs[name]) for name in _STEPS.split() if name in attrs}
     source = attrs.get("odim_source") or f"PLC:{attrs.get('radar', 'unknown')}"
     if "radars" in attrs:
         source = "CMT:lutgrid mosaic"

@@ -129,6 +129,14 @@ def test_products_in_every_format(cli, options, kind, product, quantity):
         assert file["dataset1/data1/data"][10, 14] * scale == pytest.approx(expected[0, 10, 14])
 
 
+def test_odim_tells_of_corrections(cli):
+    scan_file("s.h5", 40)
+    cli("grid s.h5 --resolution 3km --exclude DBZH>55 --zr 300,1.4 -o out.h5")
+    with h5py.File("out.h5") as file:
+        assert b"55" in file["how"].attrs["lutgrid_gate_filter"]
+        assert b"300" in file["dataset1/data1/how"].attrs["lutgrid_relation"]
+
+
 def test_mosaic_is_a_composite(cli):
     scan_file("a.h5", radar="a")
     scan_file("b.h5", radar="b", site=lutgrid.Site(5.4, 50))
