@@ -7,20 +7,26 @@ import re
 import tempfile
 import warnings
 from contextlib import chdir
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import accuracy, checks, endurance, figures, jobs, scaling, speed, stages
 from benchmarks.common import BEWID, ROOT, Bound, Ratio, table
 
-PARTS = ("checks", "accuracy", "speed", "endurance")
-PACKAGES = ("numpy", "scipy", "numba", "arm_pyart", "wradlib", "radarx", "xradar", "exactextract")
+# Each is a module with ``run()``, and but for the checks a section of the manual.
+CHECKS = ("checks", "nexrad_checks")
+PARTS = (
+    *CHECKS,
+    *("accuracy", "speed", "stages", "readers", "jobs", "network", "scaling"),
+    *("terrain", "corrections", "rainfall", "endurance", "fortnight"),
+)
+PACKAGES = "numpy scipy numba arm_pyart wradlib radarx xradar metpy pysteps exactextract"
 DOCS = ROOT / "docs"
 
 
 def _setting():
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    packages = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    packages = ", ".join(f"{name} {version(name)}" for name in PACKAGES.split())
     cores = len(os.sched_getaffinity(0))
     name = cpu[1] if cpu else platform.machine()
     return (
@@ -28,17 +34,37 @@ def _setting():
     )
 
 
-def _tables(rows):
+def _tables(rows, targets):
+    """Markdown, with or without the last two columns: the target, and whether it is met."""
+    if isinstance(rows, str):
+        return rows
     kinds = [(kind, [row for row in rows if isinstance(row, kind)]) for kind in (Ratio, Bound)]
-    return "\n\n".join(table(kind.header, own) for kind, own in kinds if own)
+    text = "\n\n".join(table(kind.header, own) for kind, own in kinds if own)
+    return text if targets else re.sub(r"([^|\n]*\|){2}$", "", text, flags=re.M)
 
 
-def _report(text, page, section, write):
-    print(text, flush=True)
-    if write:
-        path, start, end = DOCS / page, f"<!-- {section} -->", f"<!-- end {section} -->"
-        before, after = path.read_text().split(start)[0], path.read_text().split(end)[1]
-        path.write_text(f"{before}{start}\n{text}\n{end}{after}")
+def _write(section, text):
+    path = DOCS / ("accuracy.md" if section == "accuracy" else "performance.md")
+    start, end = f"<!-- {section} -->", f"<!-- end {section} -->"
+    before, after = path.read_text().split(start)[0], path.read_text().split(end)[1]
+    path.write_text(f"{before}{start}\n{text}\n{end}{after}")
+
+
+def _run(part, write):
+    rows = import_module(f"benchmarks.{part}").run()
+    if part == "scaling":
+        rows, curves = rows
+    if rows:
+        print(f"\n{part}\n{_tables(rows, targets=True)}", flush=True)
+    if write and part not in CHECKS:
+        from benchmarks import figures
+
+        _write(part, _tables(rows, targets=False))
+        _write("setting", _setting())
+        if part == "scaling":
+            figures.growth(curves, DOCS / "scaling.png")
+        elif part == "accuracy":
+            figures.methods(DOCS / "methods.png")
 
 
 def main():
@@ -46,30 +72,17 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; or all")
     parser.add_argument("--write", action="store_true")
     asked = parser.parse_args()
-    parts, write = asked.parts or PARTS, asked.write
-    if set(parts) - set(PARTS):
+    if set(asked.parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
     if not BEWID.exists():
         parser.error(f"{BEWID} is absent; LUTGRID_DATA names the folder of real files")
     warnings.simplefilter("ignore")
     os.environ.pop("LUTGRID_ENGINE", None)
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        os.environ["LUTGRID_CACHE"] = str(Path(folder, "cache"))
-        if "checks" in parts:
-            checks.run()
-        if "accuracy" in parts:
-            _report(accuracy.run(), "accuracy.md", "accuracy", write)
-            if write:
-                figures.methods(DOCS / "methods.png")
-        if "speed" in parts:
-            rows, (bounds, curves) = speed.run() + jobs.run(), scaling.run()
-            _report(f"{_setting()}\n\n{_tables(rows + bounds)}", "performance.md", "speed", write)
-            _report(stages.run(), "performance.md", "stages", write)
-            if write:
-                figures.ratios(rows, DOCS / "speed.png")
-                figures.growth(curves, DOCS / "scaling.png")
-        if "endurance" in parts:
-            _report(_tables(endurance.run()), "performance.md", "endurance", write)
+    print(_setting())
+    for part in asked.parts or PARTS:
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            os.environ["LUTGRID_CACHE"] = str(Path(folder, "cache"))
+            _run(part, asked.write)
 
 
 if __name__ == "__main__":
