@@ -55,16 +55,16 @@ def disc_below(level):
     return 1 - (turn - np.sin(turn)) / (2 * np.pi)
 
 
-def ridge_height(site, distance, azimuth):
-    """A rounded ridge 20 km out, which rises from under the beam to over it and falls again."""
-    crest = site.altitude + 200 - 200 * np.cos(np.radians(azimuth))
+def ridge_height(site, distance, azimuth, top=400):
+    """A rounded ridge 20 km out, which rises to ``top`` metres over the antenna in the south."""
+    crest = site.altitude + top * (1 - np.cos(np.radians(azimuth))) / 2
     return np.maximum(crest - 2e-5 * (distance - 20_000) ** 2, 0)
 
 
-def ridge(path, site, half=0.4, cell=0.001):
+def ridge(path, site, top=400, half=0.4, cell=0.001):
     offsets = np.arange(-half + cell / 2, half, cell)
     x, y = site.to_xy(site.longitude + 1.6 * offsets, site.latitude - offsets[:, None])
-    heights = ridge_height(site, np.hypot(x, y), np.degrees(np.arctan2(x, y)))
+    heights = ridge_height(site, np.hypot(x, y), np.degrees(np.arctan2(x, y)), top)
     west, north = site.longitude - 1.6 * half, site.latitude + half
     profile = {"height": offsets.size, "width": offsets.size, "count": 1, "dtype": "float32"}
     corner = rasterio.Affine(1.6 * cell, 0, west, 0, -cell, north)
@@ -96,18 +96,25 @@ def bonn(gates):
     scan = make_scan({"DBZH": 30}, site=BONN, gates=gates, gate_length=100)
     apart = np.abs(ours(scan, GTOPO) - theirs(scan, GTOPO))
     yield Bound("Blockage around Bonn: mean difference from wradlib", apart.mean(), 0.02, "")
-    times = interleaved(
-        {"ours": lambda _: ours(scan, GTOPO), "theirs": lambda _: theirs(scan, GTOPO)}, rounds=5
-    )
+    grid = lutgrid.Grid.around(scan, resolution=1000)
+    calls = {
+        "ours": lambda _: ours(scan, GTOPO),
+        "theirs": lambda _: theirs(scan, GTOPO),
+        "with": lambda _: lutgrid.plan(scan, grid, terrain=GTOPO, terrain_crs=4326),
+        "without": lambda _: lutgrid.plan(scan, grid),
+    }
+    times = interleaved(calls, rounds=5)
     work = f"Blockage of 360 x {gates:,} gates around Bonn"
     yield Ratio(work, "wradlib", times["ours"], times["theirs"], 3)
+    work, added = "What that adds to planning a grid of 1 km", times["with"] - times["without"]
+    yield Ratio(work, "wradlib", added, times["theirs"], 3)
 
 
 def applying(folder, grid):
-    """A real sweep behind the ridge, of which a third is compensated and the rest clear or lost."""
+    """A real sweep behind a low ridge. Few gates are lost, since those would save time."""
     scan = lutgrid.read(BEWID).load()
-    path = ridge(folder / "wideumont.tif", scan.site)
-    for method, options in (("window", {}), ("area", {"rain": True})):
+    path = ridge(folder / "wideumont.tif", scan.site, top=130)
+    for method, options in (("window", {}), ("area", {"rain": True}), ("nearest", {})):
         with collected_warnings():
             tables = [lutgrid.plan(scan, grid, method=method, terrain=t) for t in (path, None)]
         for engine in ENGINES:

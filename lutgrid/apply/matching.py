@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from lutgrid.apply.choices import Choices
 from lutgrid.apply.hybrid import Hybrid, composed
 from lutgrid.apply.operator import Operator
@@ -84,11 +86,13 @@ class MatchedField:
         relation = result.steps[-1] if result.kind == "rain" else None
         plain = isinstance(relation, ZR) and relation.cap is relation.threshold is None
         # A factor is far cheaper, but needs values that go as a power of the linear reflectivity.
-        if not hybrid and not self.choices.kdp and (plain or result.kind == "decibel"):
+        linear = self.choices.decibel_mean == "linear" and self.table.spec.method != "nearest"
+        if not hybrid and not self.choices.kdp and (plain or (result.kind == "decibel" and linear)):
             power = 1 / relation.b if isinstance(relation, ZR) else 1
             return gates, terrain.factor(number, matched, power)
         if (loss := terrain.decibels(number, matched)) is not None:
-            gates = gates.holding(field.values + loss)
+            values = field.values
+            gates = gates.holding(np.add(values, loss, out=values))
         return gates, None
 
     def _ready(self, number: int) -> ReadyGates | None:

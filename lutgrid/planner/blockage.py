@@ -16,7 +16,7 @@ from lutgrid.planner.rows import normalised, rounded, row_sums
 from lutgrid.scan.lattice import Lattice
 from lutgrid.scan.scan_geometry import ScanGeometry
 from lutgrid.spec.planning import MAX_BLOCKAGE
-from lutgrid.weights.matrix import Rows
+from lutgrid.weights.matrix import Rows, sparse
 
 # Sweeps whose rays are within this many degrees share a horizon.
 _SAME_AZIMUTH = 0.05
@@ -74,37 +74,45 @@ class Unblocker:
         assert spec.blockage is not None
         self._spec, self._done = spec, 0
         self._hidden = spec.blockage.shares
-        self._clear = (self._hidden <= spec.blockage.limit).astype(np.float32)
+        self._lost = (self._hidden > spec.blockage.limit).astype(np.float32)
 
     def __call__(self, parts: Iterable[Rows]) -> Iterator[Rows]:
         self._done += 1
         last, between = self._done == len(self._spec.factor_shapes), []
+        kept = self._lost < 1
         for part in parts:
-            rows = self._rows(part, last)
+            rows = self._rows(part, kept, last)
             if not last:
-                between.append((rows.layers["blockage"], rows.layers["clear"]))
+                between.append((rows.layers["blockage"], 1 - rows.layers["clear"]))
             yield rows
         if not last:
-            self._hidden, self._clear = map(np.concatenate, zip(*between, strict=True))
+            self._hidden, self._lost = map(np.concatenate, zip(*between, strict=True))
 
-    def _rows(self, rows: Rows, last: bool) -> Rows:
-        method, empty = self._spec.method, rows.counts == 0
-        hidden = row_sums(rows, self._hidden[rows.indices] * rows.weights).clip(0, 1)
-        layers = {**rows.layers, "blockage": np.where(empty, np.float32(np.nan), hidden)}
+    def _rows(self, rows: Rows, kept: Array, last: bool) -> Rows:
+        method, starts = self._spec.method, np.zeros(rows.counts.size + 1, np.int32)
+        np.cumsum(rows.counts, out=starts[1:])
+        matrix = sparse(starts, rows.indices, rows.weights, kept.size)
+        hidden = np.where(rows.counts > 0, np.minimum(matrix @ self._hidden, 1), np.float32(np.nan))
+        layers = {**rows.layers, "blockage": hidden}
         if method == "sprint":
             # Its rows have a fixed layout, so the applier leaves the gates out.
             return replace(rows, layers=layers)
-        clear = self._clear[rows.indices]
-        weights = rows.weights * clear
-        left = np.where(empty, np.float32(0), 1 - row_sums(rows, rows.weights - weights)).clip(0, 1)
-        kept = clear > 0
-        counts = row_sums(rows, kept.astype(np.int64))
-        left[counts == 0] = 0
+        lost = matrix @ self._lost
+        if lost.any():
+            rows = self._without(rows, kept.take(rows.indices), lost > 0)
+        left = np.maximum(1 - lost, 0) * (rows.counts > 0)
         if not last:
             layers["clear"] = left
         elif method != "nearest":
             layers["reach"] = left * rows.layers.get("reach", np.float32(1))
-        if (clear == 1).all():
-            return replace(rows, layers=layers)
-        rest = Rows(counts, rows.indices[kept], weights[kept], layers)
-        return normalised(rounded(rest) if method == "window" and self._done == 1 else rest)
+        return replace(rows, layers=layers)
+
+    def _without(self, rows: Rows, kept: Array, touched: Array) -> Rows:
+        """The ``kept`` weights, scaled anew in the rows that have lost something."""
+        counts = row_sums(rows, kept.astype(np.int32))
+        indices, weights = rows.indices[kept], rows.weights[kept]
+        own = np.flatnonzero(np.repeat(touched, counts))
+        rest = Rows(counts[touched], indices[own], weights[own] * (1 - self._lost[indices[own]]))
+        halves = self._spec.method == "window" and self._done == 1
+        weights[own] = normalised(rounded(rest) if halves else rest).weights
+        return Rows(counts, indices, weights, rows.layers)
