@@ -1,15 +1,16 @@
 """What a scan or a table holds, as text and as plain data."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lutgrid.io.files import canonical, stamp
 from lutgrid.io.radar.read import read
+from lutgrid.run.inputs import expanded
+from lutgrid.run.inventory import inventory
 from lutgrid.scan.volume import Volume
 from lutgrid.table.store import version_of
 from lutgrid.table.table import Table, load
-from lutgrid.urls import is_url
 
 
 def _gates(mode: str, angle: float, rays: int, ranges: Any) -> dict[str, Any]:
@@ -67,10 +68,12 @@ def _corrections(table: Table) -> list[str]:
 
 
 def describe(path: str) -> tuple[str, dict[str, Any]]:
-    """The text and the facts of the scan or table at a path."""
-    if is_url(path) or Path(path).is_dir():
+    """The text and the facts of the scan, the table or the scans that a name stands for."""
+    if stamp(f"{path.rstrip('/')}/zarr.json") or path.rstrip("/").endswith(".zarr"):
         table = load(path)
         lines = [repr(table), *_corrections(table), f"  check:   {table.checksum}"]
         return "\n".join(lines), _table(table)
+    if expanded([name := canonical(path)]) != [name]:
+        return inventory(path)
     scan = read(path)
     return repr(scan), _scan(scan)
