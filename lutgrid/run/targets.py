@@ -20,7 +20,7 @@ from lutgrid.io.targets.points import read_points
 from lutgrid.io.targets.raster import is_raster, read_grid, read_mask
 from lutgrid.io.targets.registry import read_area
 from lutgrid.io.targets.terrain import Rasters
-from lutgrid.planner.request import Request
+from lutgrid.planner.request import STEEPEST, Request
 from lutgrid.scan.scan_geometry import require_scan
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.planning import PlanningOptions
@@ -92,7 +92,10 @@ def _automatic_target(spec: ProductSpec, scans: Sequence[Volume], network: bool)
         number = max(lowest, key=scan.reach)
     if number is not None and scan.sweep(number).mode == "rhi" and not crs:
         reach = scan.reach(number)
-        return Section(resolution=(size or [round_size(reach / 1000)])[0], length=reach)
+        far_side = 180 - float(np.nanmax(scan.sweep(number).elevation))
+        behind = reach * math.cos(math.radians(max(far_side, 0))) if far_side < STEEPEST else 0.0
+        resolution = (size or [round_size(reach / 1000)])[0]
+        return Section(resolution=resolution, length=reach, behind=behind)
     crs = crs or (centred_crs(_middle(scans), (0.0, 0.0)) if network else None)
     grid = Grid.around(scans, resolution=size, crs=crs, sweep=number)
     if not size and len(heights) > 4:

@@ -183,3 +183,12 @@ def test_flat_earth():
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         lutgrid.plan(scan_of(elevations=TILTS), square(), **options)
+
+
+def test_an_rhi_past_the_zenith_has_its_far_side_at_negative_distances():
+    tilts, ranges = np.arange(0.5, 180), np.arange(40) * 500 + 250
+    fields = {"DBZH": np.where(tilts > 90, 40.0, 20.0)[:, None] * np.ones(40)}
+    sweep = lutgrid.Sweep(azimuth=90, elevation=tilts, range=ranges, fields=fields, mode="rhi")
+    scan = lutgrid.Volume(site=lutgrid.Site(5, 50, 100), time="2024-06-01", sweeps=[sweep])
+    section = lutgrid.grid(scan, resolution=1000, heights=[3000, 4000])["DBZH"]
+    assert section.sel(z=3000, distance=[-9500, 9500]).values == pytest.approx([40, 20], abs=0.01)
