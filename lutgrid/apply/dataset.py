@@ -104,7 +104,7 @@ def outputs(found: list[Applier]) -> Iterator[Output]:
     for applier in found:
         name = applier.matched.label
         yield Output(name, field_attributes(applier), applier.values)
-        companions = []
+        companions: list[tuple[str, str, Callable[[], Array]]] = []
         if choices.quality or (table.spec.blockage and choices.asked.gates.quality):
             companions.append(("QIND", f"quality index of {name}", partial(_quality, applier)))
         if table.spec.method == "sprint" and applier.matched.field.quantity == "velocity":

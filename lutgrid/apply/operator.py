@@ -50,7 +50,7 @@ class Operator:
     def provenance(self) -> dict[str, Any]:
         """The attributes by which a result names its table."""
         spec, beam = self.spec, self.spec.geometry.beam
-        attrs = {
+        attrs: dict[str, Any] = {
             "method_options": json.dumps(dict(spec.options)),
             "table_checksum": self.checksum,
             "beam": "flat earth" if beam.flat else f"{beam.factor:.4g} earth radii",

@@ -1,0 +1,65 @@
+"""Mosaics behind terrain. The near radar sees 30 dBZ, and a high one farther north 20 dBZ."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import lutgrid
+from tests.helpers import AEQD, SITE, beam, boxes, scan_of, square
+from tests.terrain import raster, shadowed
+
+GRID = square(resolution=2000, crs=AEQD)
+HIGH = lutgrid.Site(*SITE.from_xy(0, 2000), 900)
+SCANS = [
+    scan_of(shadowed, radar="low", elevations=(0.5, 4)),
+    scan_of(20, site=HIGH, radar="high", elevations=(0.5, 4), gates=56),
+]
+
+
+@pytest.fixture(scope="module")
+def dem(tmp_path_factory):
+    return raster(tmp_path_factory.mktemp("terrain") / "ridges.tif")
+
+
+def at(variable, *xs):
+    return [float(variable.squeeze().sel(x=x * 1e3, y=1000)) for x in xs]
+
+
+def test_the_lowest_beam_must_be_one_that_is_not_blocked(dem):
+    for sweep in (None, "hybrid"):
+        result = lutgrid.mosaic(
+            SCANS, GRID, rule="lowest", terrain=dem, sweep=sweep, diagnostics=True
+        )
+        assert at(result["DBZH"], -21, 21) == approx([20, 30], abs=0.03)
+        rise = beam(21_024, 0.5)[1]
+        assert at(result["beam_height"], -21, 21) == approx([900 + rise, 100 + rise], abs=3)
+        assert at(result["blockage"], -21, 21) == approx([0, 0.3], abs=0.005)
+        assert result.attrs["terrain"] == "ridges.tif"
+
+
+@pytest.mark.parametrize("method", ["window", "barnes"])
+def test_in_a_volume_too_a_blocked_beam_is_not_the_lowest(dem, method):
+    options = {"heights": [1350], "method": method, "min_measured": 0.1}
+    result = lutgrid.mosaic(SCANS, GRID, rule="lowest", terrain=dem, **options)
+    assert at(result["DBZH"], -21, 21) == approx([20, 30], abs=0.03)
+
+
+def test_quality_weighs_each_radar_by_the_clear_share_of_its_beam(dem):
+    result = lutgrid.mosaic(SCANS, GRID, rule="quality", terrain=dem)
+    means = [100, (1000 + 100) / 2, (0.7 * 1000 + 100) / 1.7]
+    assert at(result["DBZH"], -21, 5, 21) == approx(10 * np.log10(means), abs=0.03)
+
+
+def test_blockage_is_given_where_no_radar_measures(dem):
+    result = lutgrid.mosaic(SCANS[:1], GRID, rule="maximum", terrain=dem, diagnostics=True)
+    assert at(result["blockage"], -21, 21) == approx([0.8, 0.3], abs=0.005)
+    assert np.isnan(at(result["beam_height"], -21))
+
+
+def test_catchments_have_the_beam_height_of_the_radars_that_serve_them(dem):
+    catchments = boxes((15, -3, 25, 3), (-25, -3, -15, 3))
+    result = lutgrid.rain(SCANS, catchments, rule="lowest", terrain=dem).squeeze()
+    assert result["coverage"].values == approx([1, 1])
+    assert result["beam_height"].values == approx(
+        beam(20_100, 0.5)[1] + np.array([100, 900]), abs=4
+    )
