@@ -11,6 +11,8 @@ from lutgrid.arrays import Array
 from lutgrid.limits import check_limit
 
 _NUMBERS = {h5t.INTEGER: (np.int64, h5t.NATIVE_INT64), h5t.FLOAT: (np.float64, h5t.NATIVE_DOUBLE)}
+# Enough to keep a chunk that spans sweeps, which would otherwise be unpacked for each.
+_CHUNK_CACHE = 256 << 20
 _TEXT = string_dtype()
 _TEXT_TYPE = h5t.py_create(_TEXT)
 
@@ -29,11 +31,16 @@ def plain(value: Any) -> Any:
     return value
 
 
-def open_image(content: bytes, chunk_cache: int = 1 << 20) -> Any:
-    """An h5py file on these bytes. Read-only, since closing a damaged writable one can crash."""
+def open_image(content: bytes | File) -> Any:
+    """An h5py file on these bytes, unless they are one already.
+
+    It is read-only, since closing a damaged file that is open for writing can crash HDF5.
+    """
+    if isinstance(content, File):
+        return content
     access = h5p.create(h5p.FILE_ACCESS)
     access.set_fapl_core(backing_store=False)
-    access.set_cache(0, 521, chunk_cache, 0.75)
+    access.set_cache(0, 521, _CHUNK_CACHE, 0.75)
     access.set_file_image(content)
     return File(h5f.open(f"lutgrid-{uuid.uuid4()}".encode(), h5f.ACC_RDONLY, access))
 

@@ -18,7 +18,8 @@ NOT_FIELDS = re.compile(
     r"antenna_transition|nyquist_velocity|unambiguous_range|n_samples|prt(_ratio)?|pulse_width"
     r"|(target_)?scan_rate|(sweep|ray|rays|r_calib)_\w+|\w*measured_(transmit_power|sky_noise)\w*"
     r"|fixed_angle|azimuth|elevation|time(_offset)?|(long|lat|alt)itude(_agl)?|volume_number"
-    r"|(prt|follow|polarization)_mode|frequency|ngates"
+    r"|(prt|follow|polarization)_mode|frequency|ngates|range|sweep|string_length\w*"
+    r"|time_(reference|coverage_\w+)"
 )
 # What the NetCDF library leaves where nothing was written. Bytes have no such code.
 _DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36}

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from h5py import File
 
 from lutgrid.arrays import Array
 from lutgrid.errors import ReadError
@@ -108,22 +109,26 @@ class _Rays:
         shapes: list[tuple[int, ...]] = [(self.count, gates), (gates, self.count)]
         if self._is_ragged:
             points = np.nanmax(self.numbers["ray_start_index"] + self.numbers["ray_n_gates"])
-            flat = [each.shape for each in variables.values() if len(each.shape) == 1]
+            flat = [each.shape for each in variables.values() if each and len(each.shape) == 1]
             shapes = [max(flat)] if max(flat)[0] >= points else []
         # xradar saves the gates' places beside the fields.
         others = {"n_points"} | ({"x", "y", "z"} if {"x", "y"} <= set(variables) else set())
+        names = [
+            name for name in variables if not (name in others or cf.NOT_FIELDS.fullmatch(name))
+        ]
         return [
             Moment(name, variable, self._name, self._blank)
-            for name, variable in variables.items()
+            for name in names
+            if (variable := variables.get(name))
             if variable.shape in shapes and variable.dtype.kind in "fiu"
-            if name not in others and not cf.NOT_FIELDS.fullmatch(name)
         ]
 
     @cached_property
     def _is_ragged(self) -> bool:
         variables, gates = self.numbers.group.variables, self._axes.shape[1]
-        square = any(each.shape == (self.count, gates) for each in variables.values())
-        return {"ray_n_gates", "ray_start_index"} <= set(variables) and not square
+        return {"ray_n_gates", "ray_start_index"} <= set(variables) and not any(
+            each and each.shape == (self.count, gates) for each in variables.values()
+        )
 
     def _of_rays(self, name: str, rays: slice) -> Array | None:
         values = self.numbers.get(name)
@@ -185,7 +190,7 @@ class _Rays:
 
 def _runs(rays: _Rays) -> list[slice]:
     """Each sweep's rays."""
-    if "sweep_start_ray_index" not in rays.numbers.group.variables:
+    if rays.numbers.variable("sweep_start_ray_index") is None:
         return [slice(0, rays.count)]
     firsts, lasts = (rays.numbers[f"sweep_{end}_ray_index"].ravel() for end in ("start", "end"))
     check_limit("rays", firsts.size, "A list of sweeps")
@@ -205,8 +210,8 @@ def _first(places: list[_Numbers], name: str) -> Array:
 
 
 def _metadata(root: _Numbers, sweep: _Numbers) -> dict[str, Any]:
-    parameters = root.group.groups.get("radar_parameters")
-    places = [sweep, root] if parameters is None else [_Numbers(parameters()), sweep, root]
+    parameters = root.group.child("radar_parameters")
+    places = [sweep, root] if parameters is None else [_Numbers(parameters), sweep, root]
     beamwidth, frequency = (_first(places, n).flat[0] for n in ("radar_beam_width_v", "frequency"))
     found = {name: root.group.attrs.get(name, "") for name in _DESCRIPTIONS}
     found |= {name: root.text(name) for name in _TEXTS}
@@ -229,16 +234,17 @@ def _trimmed(sweeps: list[Sweep], holders: list[_Rays]) -> tuple[str, ...]:
     return (trimmed_note(trimmed),) if trimmed else ()
 
 
-def read_volume(content: bytes, name: str, blank: str) -> Volume:
+def read_volume(content: bytes | File, name: str, blank: str) -> Volume:
     """The volume in a CfRadial file."""
     root, salvage, holders = _Numbers(open_netcdf(content)), Salvage(), []
-    groups: dict[str, Callable[[], Group]] = {"The root group": lambda: root.group}
+    groups: dict[str, Callable[[], Group | None]] = {"The root group": lambda: root.group}
     if "sweep_start_ray_index" not in root.group.variables:
-        groups = dict(root.group.groups)
+        groups = {key: partial(root.group.child, key) for key in root.group.variables}
     upward = False
     for label, opened in groups.items():
         with salvage.part(label):
-            group = opened()
+            if (group := opened()) is None:
+                continue
             numbers = root if group is root.group else _Numbers(group)
             if not (numbers.variable("azimuth") or label.startswith("sweep") or numbers is root):
                 continue
@@ -255,8 +261,8 @@ def read_volume(content: bytes, name: str, blank: str) -> Volume:
             f"{name} is a vertically pointing scan, which covers no area. Give a PPI or an RHI."
         )
     sweeps, first = salvage.whole(), holders[0].numbers
-    track = first.group.groups.get("georeference")
-    places = [first, root] if track is None else [_Numbers(track()), first, root]
+    track = first.group.child("georeference")
+    places = [first, root] if track is None else [_Numbers(track), first, root]
     attrs = root.group.attrs
     return Volume(
         site=fixed_site(*(_first(places, key) for key in ("longitude", "latitude", "altitude"))),

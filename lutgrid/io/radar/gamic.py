@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from h5py import h5d
+from h5py import File, h5d
 
 from lutgrid.arrays import Array
 from lutgrid.geometry.site import Site
@@ -107,7 +107,7 @@ def _sweep(scan: Any, how: Attributes, name: str, blank: str, salvage: Salvage) 
     return ordered_sweep(azimuth, elevation, ranges, time, fields)
 
 
-def read_volume(content: bytes, name: str, blank: str) -> Volume:
+def read_volume(content: bytes | File, name: str, blank: str) -> Volume:
     """The volume in a GAMIC file."""
     file = open_image(content)
     how, where = Attributes(file, "how"), Attributes(file, "where")

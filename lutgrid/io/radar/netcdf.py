@@ -4,8 +4,8 @@ NetCDF-4 is HDF5. The classic formats follow the NetCDF User's Guide, "File Form
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Protocol
 
@@ -17,8 +17,6 @@ from lutgrid.arrays import Array
 from lutgrid.io.hdf5 import Attributes, open_image, plain, read_array
 from lutgrid.limits import check_limit
 
-# Enough to keep a chunk that spans sweeps, which would otherwise be unpacked for each.
-_CHUNK_CACHE = 256 << 20
 _TYPES = dict(enumerate(("i1", "S1", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8"), 1))
 
 
@@ -41,11 +39,11 @@ class Variable:
 
 @dataclass(frozen=True)
 class Group:
-    """A file, or a group in one."""
+    """A file, or a group in one. Among ``variables``, a member that is no variable is None."""
 
     attrs: Attrs
-    variables: Mapping[str, Variable]
-    groups: Mapping[str, Callable[[], "Group"]] = field(default_factory=dict)
+    variables: Mapping[str, Variable | None]
+    child: Callable[[str], "Group | None"]
 
 
 def _first_dimension(dataset: Any) -> str:
@@ -53,24 +51,55 @@ def _first_dimension(dataset: Any) -> str:
     return str(scales[0].name.rsplit("/")[-1]) if len(scales) else ""
 
 
+class _Members(Mapping[str, Variable | None]):
+    """The members of an HDF5 group, each opened when it is first asked for."""
+
+    def __init__(self, group: Any) -> None:
+        self._id = group.id
+        self._keys = {plain(key): key for key in self._id}
+        self._variables: dict[str, Variable | None] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._keys
+
+    def _open(self, name: str) -> Any:
+        """Links are not followed, for they may lead to other files."""
+        key = self._keys[name]
+        own = self._id.links.get_info(key).type == h5py.h5l.TYPE_HARD
+        return h5o.open(self._id, key) if own else None
+
+    def __getitem__(self, name: str) -> Variable | None:
+        if name not in self._variables:
+            member, variable = self._open(name), None
+            if isinstance(member, h5d.DatasetID) and (shape := member.shape) is not None:
+                variable = Variable(
+                    shape,
+                    member.dtype,
+                    partial(read_array, member),
+                    cache(partial(Attributes, member, ".")),
+                    partial(_first_dimension, member),
+                )
+            self._variables[name] = variable
+        return self._variables[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        # h5py raises KeyError for a damaged member, which must not pass for an absent one.
+        return self[name] if name in self._keys else default
+
+    def child(self, name: str) -> Group | None:
+        member = self._open(name) if name in self._keys else None
+        return _hdf5_group(h5py.Group(member)) if isinstance(member, h5g.GroupID) else None
+
+
 def _hdf5_group(group: Any) -> Group:
-    variables, groups = {}, {}
-    own = group.id
-    for key in list(own):
-        if own.links.get_info(key).type != h5py.h5l.TYPE_HARD:
-            continue
-        member = h5o.open(own, key)
-        if isinstance(member, h5g.GroupID):
-            groups[plain(key)] = partial(_hdf5_group, h5py.Group(member))
-        elif isinstance(member, h5d.DatasetID) and (shape := member.shape) is not None:
-            variables[plain(key)] = Variable(
-                shape,
-                member.dtype,
-                partial(read_array, member),
-                cache(partial(Attributes, member, ".")),
-                partial(_first_dimension, member),
-            )
-    return Group(Attributes(group, "."), variables, groups)
+    members = _Members(group)
+    return Group(Attributes(group, "."), members, members.child)
 
 
 class _Header:
@@ -150,11 +179,11 @@ def _classic(content: bytes) -> Group:
         view = np.ndarray(shape, dtype, content, begin, strides)
         first = partial(str, own[0][0] if own else "")
         variables[name] = Variable(view.shape, dtype, partial(_copy, view), own_attrs.copy, first)
-    return Group(attrs, variables)
+    return Group(attrs, variables, lambda name: None)
 
 
-def open_netcdf(content: bytes) -> Group:
+def open_netcdf(content: bytes | h5py.File) -> Group:
     """The root group of a file of any NetCDF format."""
-    if content.startswith(b"CDF"):
+    if isinstance(content, bytes) and content.startswith(b"CDF"):
         return _classic(content)
-    return _hdf5_group(open_image(content, _CHUNK_CACHE)["/"])
+    return _hdf5_group(open_image(content)["/"])
