@@ -43,11 +43,13 @@ def _compared(field, theirs):
 
 def _cut(sweeps, rays):
     """One of MetPy's sweeps against those of lutgrid that have its rays."""
+    rays = sorted(rays, key=lambda ray: ray[0].az_angle)
     headers, gates = [ray[0] for ray in rays], 0
-    azimuth = np.array([each.az_angle for each in headers])
-    own = [s for s in sweeps if s.shape[0] == len(rays) and np.allclose(s.azimuth, azimuth)]
-    elevation = [each.el_angle for each in headers]
-    own = [each for each in own if np.allclose(each.elevation, elevation)]
+    times = np.array([(each.date - 1) * 86_400_000 + each.time_ms for each in headers], "M8[ms]")
+    own = [each for each in sweeps if np.array_equal(each.time, times)]
+    for sweep in own:
+        np.testing.assert_allclose(sweep.azimuth, [each.az_angle for each in headers])
+        np.testing.assert_allclose(sweep.elevation, [each.el_angle for each in headers])
     assert sum(len(each.fields) for each in own) == len(rays[0][-1])
     for label, (block, _) in rays[0][-1].items():
         name = NAMES[label.decode() if isinstance(label, bytes) else label]
@@ -85,8 +87,9 @@ def level_3_product(content):
     else:
         middles = (np.array(packet["start_az"]) + packet["end_az"]) / 2
         values = peer.map_data(np.array(packet["data"]))[:, : sweep.shape[1]]
-    np.testing.assert_allclose(sweep.azimuth, middles % 360, atol=1e-4)
-    return _compared(*sweep.fields.values(), values)
+    order = np.argsort(middles % 360)
+    np.testing.assert_allclose(sweep.azimuth, middles[order] % 360, atol=1e-4)
+    return _compared(*sweep.fields.values(), values[order])
 
 
 def level_3():

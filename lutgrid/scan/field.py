@@ -14,8 +14,11 @@ from lutgrid.arrays import Array
 from lutgrid.errors import require_choice
 from lutgrid.scan.coding import BLANKS, Coding, Step, decode
 from lutgrid.scan.kinds import KINDS, identify
+from lutgrid.threads import run_all, thread_count
 
 USUAL_FLOOR = -32.0
+# Fewer gates are decoded sooner than another thread starts on them.
+_GATES_A_THREAD = 150_000
 
 
 class Stored:
@@ -109,7 +112,12 @@ class Field:
     @property
     def values(self) -> Array:
         """Float32 values of shape (rays, gates): NaN is not measured, and -inf is no echo."""
-        return decode(self.stored.get(), self.coding, self.steps)
+        raw = self.stored.get()
+        values = np.empty(raw.shape, np.float32)
+        threads = min(thread_count(), 1 + raw.size // _GATES_A_THREAD)
+        shares = zip(np.array_split(raw, threads), np.array_split(values, threads), strict=True)
+        run_all(lambda own: decode(own[0], self.coding, self.steps, own[1]), [*shares], threads)
+        return values
 
     @property
     def counts_no_echo(self) -> bool:

@@ -7,11 +7,17 @@ from functools import partial
 from itertools import groupby, pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from lutgrid.arrays import Array
 from lutgrid.io.radar.detect import lazily
-from lutgrid.io.radar.nexrad_messages import END_OF_CUT, END_OF_VOLUME, MOMENT, Radials
+from lutgrid.io.radar.nexrad_messages import (
+    END_OF_CUT,
+    END_OF_VOLUME,
+    MOMENT,
+    Radials,
+    joined,
+    stretches,
+)
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field
 from lutgrid.scan.sweep import Sweep, check_size
@@ -55,35 +61,48 @@ class Moment:
 
 
 class Cut:
-    """The rays of one elevation number, from one record or several."""
+    """The rays of one elevation number, from one record or several.
+
+    ``rays`` are in the order of the file; sweeps and codes are in the order of azimuth.
+    """
 
     def __init__(self, parts: Sequence[Radials]) -> None:
         check_size(sum(part.rays.size for part in parts), 0)
         self.parts = parts
-        self.rays = np.concatenate([part.rays for part in parts])
+        self.rays = joined([part.rays for part in parts])
+        names = dict.fromkeys(name for part in parts for name in part.moments)
+        self._moments = {name: self._joined(name) for name in names}
+        self._order = np.argsort(self.rays["azimuth"], kind="stable")
         self.number = int(self.rays["cut"][0])
 
     def _of(self, name: str) -> Array:
-        return np.concatenate(
+        return self._moments[name] if name in self._moments else self._joined(name)
+
+    def _joined(self, name: str) -> Array:
+        return joined(
             [part.moments.get(name, np.zeros(part.rays.size, MOMENT)) for part in self.parts]
         )
 
-    def _moments(self) -> Iterator[Moment]:
+    def _forms(self) -> Iterator[Moment]:
         """Each moment in the form that most of its rays have."""
-        for name in dict.fromkeys(name for part in self.parts for name in part.moments):
-            own = self._of(name)
-            usable = (own["gates"] > 1) & (own["spacing"] > 0) & np.isin(own["bits"], (8, 16))
+        for name, own in self._moments.items():
+            usable = (
+                (own["gates"] > 1)
+                & (own["spacing"] > 0)
+                & ((own["bits"] == 8) | (own["bits"] == 16))
+            )
             usable &= (np.abs(own["scale"]) > 1e-6) & np.isfinite(own["scale"])
-            own = own[usable & np.isfinite(own["offset"])]
-            if own.size:
-                form = Counter(own[_ALIKE].tolist()).most_common(1)[0][0]
+            usable &= np.isfinite(own["offset"])
+            if usable.any():
+                forms = zip(*(own[key][usable].tolist() for key in _ALIKE), strict=True)
+                form = Counter(forms).most_common(1)[0][0]
                 gates = own["gates"][Moment(name, 0, *form).held_by(own)].max()
                 yield Moment(name, int(gates), *form)
 
     def groups(self) -> list[list[Moment]]:
         """The moments that share a first gate and a spacing."""
         groups: dict[tuple[int, int], list[Moment]] = {}
-        for moment in self._moments():
+        for moment in self._forms():
             if moment.gates - moment.behind > 1:
                 groups.setdefault((moment.first, moment.spacing), []).append(moment)
         return list(groups.values())
@@ -93,15 +112,15 @@ class Cut:
         size = moment.bits // 8
         check_size(self.rays.size, gates)
         codes = np.full((self.rays.size, gates + moment.behind), _NOT_MEASURED, f"u{size}")
-        own, first = self._of(moment.name), 0
+        own, first, places = self._of(moment.name), 0, np.argsort(self._order)
         counts = np.minimum(own["gates"], codes.shape[1])
         counts *= moment.held_by(own) & ~self.rays["blanked"]
         for part in self.parts:
             mine = counts[first : first + part.rays.size]
             for count in set(mine.tolist()) - {0}:
                 rows = first + np.flatnonzero(mine == count)
-                windows = sliding_window_view(part.data, count * size)
-                codes[rows, :count] = windows[own["start"][rows]].view(f">u{size}")
+                found = stretches(part.data, own["start"][rows], count * size)
+                codes[places[rows], :count] = found.view(f">u{size}")
             first += part.rays.size
         return np.ascontiguousarray(codes[:, moment.behind :])
 
@@ -123,7 +142,7 @@ class Cut:
 
     def sweeps(self, name: str, groups: Sequence[Sequence[Moment]]) -> list[Sweep]:
         """A sweep for each group of moments, unless there are too few rays for one."""
-        rays = self.rays
+        rays = self.rays[self._order]
         if np.count_nonzero(np.isfinite(rays["azimuth"]) & np.isfinite(rays["elevation"])) < 2:
             return []
         return [

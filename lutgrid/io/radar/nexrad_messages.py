@@ -4,11 +4,11 @@ The layouts are those of the NWS's ICD 2620002: message 31 is table XVII, messag
 the volume coverage pattern, message 5, table XI.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from lutgrid.arrays import Array, wrap
 from lutgrid.io.radar.assembly import layout
@@ -100,6 +100,7 @@ MOMENT = np.dtype(
     [(name, int) for name in ("start", "gates", "first", "spacing", "bits")]
     + [("scale", float), ("offset", float)]
 )
+_RAW_MOMENT = f"V{MOMENT.itemsize}"
 
 
 @dataclass(frozen=True)
@@ -129,11 +130,21 @@ class Messages:
     whole: bool
 
 
+def stretches(data: Array, starts: Any, size: int) -> Array:
+    """A row of ``size`` bytes from each of these places."""
+    return np.asarray(np.ndarray((data.size - size + 1, size), np.uint8, data, 0, (1, 1))[starts])
+
+
 def view(data: Array, starts: Any, dtype: np.dtype[Any]) -> Array:
     """The structures at these places. Bytes past the end of the data read as zeros."""
     if np.max(starts, initial=0) + dtype.itemsize > data.size:
         data = np.concatenate([data, np.zeros(dtype.itemsize, np.uint8)])
-    return np.asarray(sliding_window_view(data, dtype.itemsize)[starts].view(dtype)[..., 0])
+    return stretches(data, starts, dtype.itemsize).view(dtype)[:, 0]
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    """Arrays of one structure end to end, without numpy's slow search for a common type."""
+    return np.frombuffer(b"".join(each.tobytes() for each in parts), parts[0].dtype)
 
 
 def _rays(headers: Array) -> Array:
@@ -159,7 +170,8 @@ def _generic(data: Array, starts: Array, ends: Array) -> Radials:
     used &= (headers["pointers"] >= 32) & (places + 18 <= ends[:, None])
     rows, places = np.nonzero(used)[0], places[used]
     blocks = view(data, places, _BLOCK)
-    radial = blocks["name"] == b"RRAD"
+    labels = blocks["name"].copy()
+    radial = labels == b"RRAD"
     rays["nyquist"][rows[radial]] = blocks["nyquist"][radial] / 100
     inside = places + 28 + blocks["gates"].astype(int) * (blocks["word_size"] // 8) <= ends[rows]
     found = np.zeros(blocks.size, MOMENT)
@@ -168,12 +180,13 @@ def _generic(data: Array, starts: Array, ends: Array) -> Radials:
     with np.errstate(invalid="ignore"):
         found["scale"], found["offset"] = blocks["scale"], blocks["offset"]
     found["bits"] = blocks["word_size"]
-    moments = {}
+    # Whole rows of bytes are copied many times faster than structures.
+    moments, raw = {}, found.view(_RAW_MOMENT)
     for label, name in _NAMES.items():
-        if (own := blocks["name"] == label).any():
+        if (own := labels == label).any():
             moments[name] = np.zeros(rays.size, MOMENT)
-            moments[name][rows[own]] = found[own]
-    volumes = view(data, places[blocks["name"] == b"RVOL"][:1], VOLUME_BLOCK)
+            moments[name].view(_RAW_MOMENT)[rows[own]] = raw[own]
+    volumes = view(data, places[labels == b"RVOL"][:1], VOLUME_BLOCK)
     volume, pattern = (volumes[0], int(volumes[0]["pattern"])) if volumes.size else (None, 0)
     return Radials(data, rays, moments, bytes(headers["identifier"][0]), volume, pattern)
 

@@ -60,9 +60,11 @@ def _packet(
     for own, row in zip(codes, rows, strict=True):
         own[: row.size] = row[: own.size]
     start, width = np.array(angles, float).reshape(-1, 2).T
-    gates = np.array([min(row.size, ranges.size) for row in rows])
+    gates = np.array([min(row.size, ranges.size) for row in rows], int)
     with np.errstate(invalid="ignore"):
-        return RadialPacket((start + width / 2) % 360, ranges, codes, gates)
+        azimuth = (start + width / 2) % 360
+    order = np.argsort(azimuth, kind="stable")
+    return RadialPacket(azimuth[order], ranges, codes[order], gates[order])
 
 
 def _plain(cursor: _Cursor, runs: bool, gate_length: float) -> RadialPacket:

@@ -22,7 +22,7 @@ def has_header(content: bytes) -> bool:
 def split(content: bytes) -> tuple[list[memoryview], bool]:
     """The whole records of a file or chunk, and whether nothing is left over."""
     rest = memoryview(content)[HEADER * has_header(content) :]
-    if rest[4:7] != b"BZh":
+    if bytes(rest[4:7]) != b"BZh":
         return [rest], len(content) >= HEADER
     records = []
     while 0 < (size := abs(int.from_bytes(rest[:4], signed=True))) <= len(rest) - 4:

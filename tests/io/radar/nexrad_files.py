@@ -45,10 +45,11 @@ def cut_31(number, angle, moments, *, last=False, late=0, nyquist=lambda ray: 25
             form = struct.pack(">4xHhH5xBff", row.size, first, spacing, bits, scale, offset)
             blocks.append(b"D" + name.encode() + form + row.tobytes() + bytes(row.nbytes % 2))
         pointers = 32 + 4 * len(blocks) + np.cumsum([0, *map(len, blocks[:-1])])
+        azimuth = (given.get("start", 0) + (ray + 0.5) * 360 / rays) % 360
         time = NOON + late * 1000 + (number - 1) * 20_000 + ray * 25
         header = struct.pack(
             ">4sIHHfBxHBBBBfBBH",
-            *(given.get("radar", b"KTST"), time, DAY, ray + 1, (ray + 0.5) * 360 / rays, 0, 0),
+            *(given.get("radar", b"KTST"), time, DAY, ray + 1, azimuth, 0, 0),
             *(2, _status(ray, rays, last), number, 1, angle, ray in blanked, 0, len(blocks)),
         )
         found.append(message(31, header + pointers.astype(">u4").tobytes() + b"".join(blocks)))
@@ -99,7 +100,7 @@ def _text(text):
     return struct.pack(">I", len(text)) + text + bytes(-len(text) % 4)
 
 
-def radial_packet(rows, runs=False, start=100.0):
+def radial_packet(rows, runs=False, start=0.0):
     """Packet 16, or 0xAF1F with each level twice."""
     gates = len(rows[0]) * (2 if runs else 1)
     packet = struct.pack(">3H3hH", 0xAF1F if runs else 16, 0, gates, 0, 0, 999, len(rows))

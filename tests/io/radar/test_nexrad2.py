@@ -117,6 +117,13 @@ def test_a_cut_whose_sectors_differ_in_prf_folds_at_its_highest_nyquist():
     assert lutgrid.read(content).sweeps[1].fields["VRADH"].fold == (-28, 28)
 
 
+def test_rays_are_in_order_of_azimuth_wherever_the_cut_began():
+    (sweep,) = lutgrid.read(alone({"REF": Z}, start=100)).sweeps
+    np.testing.assert_array_equal(sweep.azimuth, np.arange(360) + 0.5)
+    same(sweep.fields["DBZH"], values(np.roll(Z, 100, axis=0), 2, 66))
+    assert sweep.time.argmin() == 100
+
+
 def test_moments_keep_their_own_gates_on_one_map():
     z, v = np.tile(70 + np.arange(10), (360, 1)), np.tile(130 + np.arange(30), (360, 1))
     scan = lutgrid.read(alone({"REF": (z, 2500, 1000), "VEL": v}))

@@ -46,11 +46,13 @@ def test_each_product_has_its_values_and_gates(code, thresholds, name, kind, gat
 
 @pytest.mark.parametrize("form", [{}, {"compressed": True}, {"broadcast": True}, None])
 def test_a_product_is_placed_and_timed_in_any_wrapping(form):
-    content = level_3(94, radial_packet(CODES), STEPS, **form or {})
+    content = level_3(94, radial_packet(CODES, start=100), STEPS, **form or {})
     scan = lutgrid.read(content[30:] if form is None else content)
     assert (scan.radar, scan.site) == ("KTLX", lutgrid.Site(-97.278, 35.333, 1277 * 0.3048))
     assert (scan.time, scan.sweeps[0].fixed_angle) == (np.datetime64("2024-06-01T12:00"), 0.9)
-    np.testing.assert_array_equal(scan.sweeps[0].azimuth, (105 + 10 * np.arange(36)) % 360)
+    np.testing.assert_array_equal(scan.sweeps[0].azimuth, 5 + 10 * np.arange(36))
+    wanted = np.roll(flagged((CODES - 66) / 2), 10, axis=0)
+    np.testing.assert_array_equal(scan.sweeps[0].fields["DBZH"].values, wanted)
 
 
 def test_sixteen_levels_are_their_thresholds():
