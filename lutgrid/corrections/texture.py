@@ -19,6 +19,8 @@ _SPIKE, _SPIKE_REACH, _SPIKE_GATES = 20.0, 1000.0, 5
 _COMPANY = 4
 # Echo over this many dBZ is false too if it is outnumbered by false echo in its 5 by 5 gates.
 _FAINT = 5.0
+# Gates judged at a time, so that what is made on the way stays in the cache.
+_PIECE = 65_536
 
 
 def _rises(level: Array, reach: int, decibels: float, scratch: Array) -> Array:
@@ -65,7 +67,12 @@ def _rough_or_spiky(sheet: Sheet, dbz: Array, gate_length: float) -> Array:
 
 def misshapen(sheet: Sheet, dbz: Array, echo: Array, gate_length: float) -> Array:
     """The gates on the sheet whose ``echo`` is false by its shape."""
-    false = _rough_or_spiky(sheet, dbz, gate_length)
+    false, margin = np.empty(dbz.size, bool), 3 * sheet.width
+    step = max(32, _PIECE // sheet.width) * sheet.width
+    for first in range(0, dbz.size, step):
+        start = max(first - margin, 0)
+        found = _rough_or_spiky(sheet, dbz[start : first + step + margin], gate_length)
+        false[first : first + step] = found[first - start :][:step]
     false |= sheet.sums(echo, 3, 3) < _COMPANY
     false &= echo
     others = (dbz > _FAINT) & ~false

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lutgrid
-from lutgrid.corrections import clean
+from lutgrid.corrections import clean, texture
 from tests.corrections.sweeps import (
     DRY,
     GATE,
@@ -142,3 +142,11 @@ def test_most_real_storm_cores_stay_in_gates_of_a_kilometre(data):
     north_east = scan.sweeps[0].azimuth % 360 < 90
     raw, found = (gates_of(scan, clean=each)[north_east] > 50 for each in (False, True))
     assert found.sum() > 0.85 * raw.sum()
+
+
+def test_a_sweep_judged_in_pieces_has_no_seams(monkeypatch):
+    dbz = 25 + jitter(4)
+    whole = cleaned(dbz)
+    assert 0.05 < np.mean(whole != dbz.astype("f4")) < 0.95
+    monkeypatch.setattr(texture, "_PIECE", 0)
+    np.testing.assert_array_equal(cleaned(dbz), whole)
