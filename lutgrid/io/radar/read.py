@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
-import h5py
 import numpy as np
 
 from lutgrid.errors import InputError, LutgridError, ReadError, require_choice, warn
 from lutgrid.geometry.site import Site
 from lutgrid.io.files import canonical, read_bytes
-from lutgrid.io.hdf5 import plain
+from lutgrid.io.hdf5 import open_image, plain
 from lutgrid.io.radar.chunks import chunk_of
 from lutgrid.io.radar.detect import HDF5, hdf5_format, plain_format, reading, refusal, unpacked
 from lutgrid.io.radar.odim import read_odim
@@ -100,19 +99,16 @@ def _drained(file: Any, name: str) -> bytes:
 
 def _read_file(file: _File, blank: str) -> Volume:
     with reading(file.name):
-        if file.content.startswith(HDF5):
-            # Read-only, since closing a damaged file that is open for writing can crash HDF5.
-            opened = h5py.File(h5py.h5f.open_file_image(file.content))
-            form = hdf5_format(opened)
-            if form == "odim":
-                return read_odim(opened, file.name, blank)
-            opened.close()
-        else:
-            form = plain_format(file.content)
+        # The readers of formats in HDF5 are given the open file, which saves a copy.
+        is_hdf5 = file.content.startswith(HDF5)
+        content: Any = open_image(file.content) if is_hdf5 else file.content
+        form = hdf5_format(content) if is_hdf5 else plain_format(content)
+        if form == "odim":
+            return read_odim(content, file.name, blank)
         if form not in _READERS:
             raise refusal(file.name, form)
         reader = import_module(f"lutgrid.io.radar.{form}")
-        volume: Volume = reader.read_volume(file.content, file.name, blank)
+        volume: Volume = reader.read_volume(content, file.name, blank)
         return volume
 
 
