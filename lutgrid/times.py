@@ -79,9 +79,13 @@ def as_zone(name: str) -> tzinfo:
     )
 
 
+def _dated(time: np.datetime64, zone: tzinfo) -> datetime:
+    """What a clock in a zone shows. Of a repeated time it is the first."""
+    return datetime.fromisoformat(str(in_seconds(time))).replace(tzinfo=zone)
+
+
 def _local(time: np.datetime64, zone: str) -> datetime:
-    moment: datetime = in_seconds(time).item()
-    return moment.replace(tzinfo=UTC).astimezone(as_zone(zone))
+    return _dated(time, UTC).astimezone(as_zone(zone))
 
 
 def local_text(time: np.datetime64, zone: str | None) -> str:
@@ -137,7 +141,7 @@ class Clock:
         step, zone = self.length if self.length > HOUR else DAY, as_zone(self.zone)
         wall = in_seconds(np.datetime64(_local(time, self.zone).replace(tzinfo=None)))
         first = floored(wall - self.day_start, step) + self.day_start
-        walls = ((first + number * step).item().replace(tzinfo=zone) for number in range(-2, 4))
+        walls = (_dated(first + number * step, zone) for number in range(-2, 4))
         edges = [in_seconds(int(each.timestamp())) for each in walls]
         start = max(edge for edge in edges if edge <= time)
         end = min(edge for edge in edges if edge > time)

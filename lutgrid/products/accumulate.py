@@ -103,7 +103,7 @@ class Interval:
 
     def _mean(self, layer: str, unknown: float) -> Array:
         total, time = self._sums[layer]
-        return np.divide(total, time, out=np.full_like(total, unknown), where=time > 0)
+        return np.where(time > 0, total / np.maximum(time, 1), unknown)
 
     def result(self, factor: Array | float | None = None) -> xr.Dataset:
         """The depth and the coverages. With a ``factor``, the radar's own depth stands beside."""

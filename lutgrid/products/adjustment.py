@@ -34,13 +34,14 @@ def in_space(longitude: Array, latitude: Array) -> Array:
     """Places as km from the earth's centre, shape (..., 3)."""
     east, north = np.radians(longitude), np.radians(latitude)
     level = np.cos(north)
-    return _EARTH * np.stack([level * np.cos(east), level * np.sin(east), np.sin(north)], axis=-1)
+    parts = level * np.cos(east), level * np.sin(east), np.sin(north)
+    return np.asarray(_EARTH * np.stack(parts, axis=-1))
 
 
 def _likeness(first: Array, second: Array) -> Array:
     """The correlation of the error between places: Matern's of order 3/2, on two scales."""
     apart = cdist(first, second).astype(np.float32)
-    return np.asarray(sum((1 + apart / km) * np.exp(apart / -km) for km in _RANGES)) / 2
+    return np.asarray(sum((1 + apart / km) * np.exp(apart / -km) for km in _RANGES) / 2)
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Factors:
             for start in range(0, len(places), chunk):
                 own = slice(start, start + chunk)
                 factors[own] *= np.exp(_likeness(places[own], self.places) @ self.weights)
-        return np.clip(factors, *self.limits)
+        return np.asarray(np.clip(factors, *self.limits))
 
 
 def _kriged(places: Array, departures: Array, noises: Array) -> Array:

@@ -29,7 +29,8 @@ class _Nodes:
         spacing = max(min(apart / 8, 4000), math.sqrt(sides.prod() * len(gauges) / _MOST_DISTANCES))
         counts = np.minimum(np.ceil(sides / spacing).astype(int) + 1, grid.shape)
         y, x = (
-            np.linspace(*axis[[0, -1]], n) for axis, n in zip((grid.y, grid.x), counts, strict=True)
+            np.linspace(axis[0], axis[-1], n)
+            for axis, n in zip((grid.y, grid.x), counts, strict=True)
         )
         self.shape = y.size, x.size
         places = np.nan_to_num(to_lonlat(grid.crs_at(None), *np.meshgrid(x, y)), posinf=0)

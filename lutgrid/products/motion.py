@@ -97,7 +97,7 @@ def _matched(first: Array, second: Array, reach: int) -> Array | None:
         return None
     votes = np.stack([*shifts[:, best] * weight, weight], axis=-1)
     votes = _blurred(votes, 0.8) + 3e-3 * _blurred(votes, 3) + 1e-6 * votes.sum(axis=(0, 1))
-    return np.moveaxis(votes[..., :2] / votes[..., 2:], -1, 0)
+    return np.asarray(np.moveaxis(votes[..., :2] / votes[..., 2:], -1, 0))
 
 
 def _finer(field: Array, factors: Iterable[float], shape: Iterable[int]) -> Array:

@@ -178,7 +178,7 @@ class FromMap:
     def used(self) -> Array:
         """Which of the map's cells the target reads."""
         if isinstance(self.target, Grid):
-            return np.outer(*(matrix.sum(axis=0) > 0 for matrix in self._axes))
+            return np.asarray(np.outer(*(matrix.sum(axis=0) > 0 for matrix in self._axes)))
         return np.asarray(self._matrix.sum(axis=0) > 0).reshape(self.grid.shape)
 
     def __call__(self, known: Array, *maps: Array) -> list[Array]:

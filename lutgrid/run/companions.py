@@ -124,7 +124,7 @@ class Companions:
     ) -> tuple[Array | None, Array | None]:
         """The rates at the gauges and on the map, each if it is needed."""
         of_gauges, of_map = self._sources(gauges)
-        at_gauges = of_gauges and of_gauges(scans, step)
+        at_gauges = of_gauges(scans, step) if of_gauges else None
         if of_map is None:
             return at_gauges, None
         try:

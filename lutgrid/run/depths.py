@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from lutgrid.apply.results import grid_of
@@ -90,7 +91,7 @@ def in_order(series: Iterable[Rates]) -> Iterator[Rates]:
     for rates in series:
         if last is not None and rates.time <= last.time and rates.nominal > last.nominal:
             # A mosaic's time goes back by rights when a slow radar drops out.
-            step = SECOND
+            step: np.timedelta64 = SECOND
             if "radars" not in rates.result.attrs:
                 step = rates.nominal - last.nominal
                 warn(

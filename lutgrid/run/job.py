@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from lutgrid.apply.choices import wanted_fields
+from lutgrid.apply.choices import sharing_corrections, wanted_fields
 from lutgrid.apply.results import time_of
 from lutgrid.corrections.gates import opened
 from lutgrid.corrections.rain import relation_of
@@ -81,6 +81,11 @@ class Job:
     def joins_radars(self) -> bool:
         """Whether several radars make one series unasked: of catchments, or of depths at points."""
         return bool(self.basins or (self.points and self.spec.time.interval))
+
+    @property
+    def gauge_points(self) -> Points | None:
+        """Where the gauges stand, if there are any."""
+        return self.gauges.points if self.gauges else None
 
     def read_gauges(self) -> Gauges | None:
         """The gauges, as their file now has them."""
@@ -160,7 +165,7 @@ class Job:
         """Plan and keep every table that scans like this one need."""
         self.gridder(scan).tables(scan)
         if self._needs_companions:
-            self._companions_of(scan).pin(scan, self.gauges and self.gauges.points)
+            self._companions_of(scan).pin(scan, self.gauge_points)
 
     def result(self, scans: Sequence[Volume], step: Step | None = None) -> xr.Dataset:
         """The result of one scan, or for a network the mosaic of a step's scans."""
@@ -188,9 +193,10 @@ class Job:
 
     def rates(self, scans: Sequence[Volume], step: Step | None = None) -> Rates:
         """The :meth:`result`, with all else that a depth needs of these scans."""
-        result = self.result(scans, step)
         if not self._needs_companions:
+            result = self.result(scans, step)
             return Rates(result, time_of(result))
-        companions = self._companions_of(scans[0])
-        others = companions(scans, step, self.gauges and self.gauges.points)
+        with sharing_corrections():
+            result, companions = self.result(scans, step), self._companions_of(scans[0])
+            others = companions(scans, step, self.gauge_points)
         return Rates(result, time_of(result), *others, companions.grid)

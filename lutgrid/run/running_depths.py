@@ -79,11 +79,11 @@ class RunningDepths:
 
     def _replayed(self, own: _Series, start: np.datetime64, end: np.datetime64) -> list[Interval]:
         """The intervals from one edge to another, made again from the stored rates."""
-        gauges, sums = self.job.gauges and self.job.gauges.points, own.maker.accumulator()
+        gauges, sums = self.job.gauge_points, own.maker.accumulator()
         times = own.store.times()
         span = [time for time in times if start - self._gap <= time <= end + self._gap]
         # After a change of target, the rates of the old one are of no use.
-        like = span and next(own.store.between(span[-1], span[-1], None), None)
+        like = next(own.store.between(span[-1], span[-1], None), None) if span else None
         stored = own.store.between(start - self._gap, end + self._gap, gauges)
         alike = (each for each in stored if not like or same_places(each.result, like.result))
         found = [each for each in sums.intervals(in_order(alike)) if start <= each.start < end]
@@ -132,7 +132,7 @@ class RunningDepths:
                 "it are no longer kept. Run `lutgrid rain` over the archive for that time."
             )
             return
-        changed = store.put(rates, self.job.gauges and self.job.gauges.points)
+        changed = store.put(rates, self.job.gauge_points)
         self._read_gauges()
         start, end = clock.around(min(changed) - gap)[0], clock.around(max(changed) + gap)[1]
         live, last = own.live, own.live and own.live.last

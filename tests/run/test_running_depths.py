@@ -10,7 +10,7 @@ from lutgrid.run.job import Job
 from lutgrid.run.running_depths import RunningDepths
 from lutgrid.spec.product import ProductSpec
 from tests.gauge_files import gauge_file
-from tests.helpers import ROOT, boxes, rows_of, scan_of
+from tests.helpers import ROOT, boxes, geojson, rows_of, scan_file, scan_of
 
 NOON = np.datetime64("2024-06-01T12:00:00")
 
@@ -72,3 +72,26 @@ def test_rates_that_version_1_kept():
     shutil.copytree(ROOT / "tests/fixtures/recent-rates-1", "kept")
     gauges("13:00", depth=3)
     assert by_hour(started().refresh()) == {13: 3}
+
+
+def test_the_loop_gives_the_depths_of_a_batch(cli):
+    def shower(minute):
+        return lambda x, y, z: (
+            3 + 30 * np.exp(-(((x + 9000 - 600 * minute) / 3000) ** 2 + (y / 3000) ** 2))
+        )
+
+    geojson("b.json", boxes((-8, -2, -4, 2)))
+    for minute in (0, 10, 20):
+        scan_file(f"in/{minute}.h5", {"RATE": shower(minute)}, minute)
+    options = (
+        "in --basins b.json --interval 20min --advect --timezone Asia/Tokyo --gauges gauges.csv"
+    )
+    gauges("09:00", depth=1)
+    cli("watch", options, "--once -o out")
+    gauges("12:00", "12:20", depth=2)
+    cli("watch", options, "--once -o out")
+    cli("rain", options, "-o batch.csv")
+    (running,), (batch,) = rows_of(next(Path("out").glob("*depth*.csv"))), rows_of("batch.csv")
+    assert running["end"] == batch["end"] == "2024-06-01T21:20:00+09:00"
+    assert float(running["depth"]) == pytest.approx(float(batch["depth"]), rel=1e-4)
+    assert float(batch["depth"]) == pytest.approx(2 * float(batch["depth_radar"]), rel=0.01)
