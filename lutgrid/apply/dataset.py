@@ -166,8 +166,10 @@ def provenance(matched: MatchedField) -> dict[str, Any]:
     }
     if times := [time for sweep in sweeps for time in sweep.times]:
         attrs |= {"time_coverage_start": f"{min(times)}Z", "time_coverage_end": f"{max(times)}Z"}
+    files = ", ".join(path.replace("\\", "/").rsplit("/")[-1] for path in scan.paths)
     texts = {
-        "input_files": ", ".join(path.replace("\\", "/").rsplit("/")[-1] for path in scan.paths),
+        # No writer takes the stand-ins for bytes of a name that are not UTF-8.
+        "input_files": files.encode(errors="backslashreplace").decode(),
         "notes": " ".join(scan.notes),
         **record(matched.choices.asked.gates),
     }

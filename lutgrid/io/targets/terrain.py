@@ -85,7 +85,7 @@ class Rasters(Terrain):
 
     def __init__(self, paths: Sequence[PathLike], crs: Any = None) -> None:
         self._paths = [Path(path).absolute() for path in paths]
-        self.names = tuple(path.name for path in self._paths)
+        self.names = tuple(p.name.encode(errors="backslashreplace").decode() for p in self._paths)
         self._given = None if crs is None else parse_crs(crs).to_wkt()
         # Each file's stamp and digest. They travel to other processes, which then hash nothing.
         self._digests: dict[Path, tuple[Stamp, str]] = {}
