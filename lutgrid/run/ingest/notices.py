@@ -2,10 +2,11 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import watchfiles
@@ -37,6 +38,14 @@ class Notice:
     stamps: dict[str, Stamp] = field(default_factory=dict)
     folder: str = ""
     fault: str | None = None
+
+
+def queued(queue: SimpleQueue[Notice], wait: float) -> Iterator[Notice]:
+    """The notices that are there, after waiting some seconds for the first."""
+    with suppress(Empty):
+        yield queue.get(timeout=wait)
+        while True:
+            yield queue.get_nowait()
 
 
 def _marks(folders: Sequence[str]) -> list[tuple[int, int] | None]:

@@ -10,12 +10,13 @@ import xarray as xr
 
 from lutgrid.arrays import in_seconds
 from lutgrid.atomic import write_errors
-from lutgrid.errors import InputError, LutgridError, StoreError, require_choice, warn
+from lutgrid.errors import InputError, StoreError, require_choice, warn
 from lutgrid.io.output.write import SUFFIXES, require_holds, write
 from lutgrid.products.accumulate import Rates
 from lutgrid.run.ingest.daily import add_to_day, changed_depths, has_rows
 from lutgrid.run.ingest.fetch import fetch, stamp_of
 from lutgrid.run.ingest.report import Report, reporting, timed
+from lutgrid.run.ingest.state import text
 from lutgrid.run.job import Job
 from lutgrid.run.output_names import filled, formats_of, output_patterns
 from lutgrid.run.running_depths import RunningDepths
@@ -63,12 +64,9 @@ def _writing(name: str, report: Report) -> Iterator[None]:
     with reporting(report), timed(report, "write"):
         try:
             yield
-        except Exception as error:
-            if isinstance(error, StoreError):
-                raise
-            if isinstance(error, LutgridError) and (
-                name.endswith(".zarr") or not Path(name).is_dir()
-            ):
+        except (InputError, OSError, RuntimeError) as error:
+            in_the_way = not name.endswith(".zarr") and Path(name).is_dir()
+            if isinstance(error, InputError) and not in_the_way:
                 raise
             raise StoreError(f"Cannot write {name}: {error}") from error
 
@@ -104,10 +102,11 @@ class Outputs:
 
     def result(self, scans: Sequence[Volume], step: Step) -> xr.Dataset:
         """The job's result, which is to be delivered next."""
-        if self._running is None:
-            return self.job.result(scans, step)
-        self._rates = self.job.rates(scans, step)
-        return self._rates.result
+        self._rates = self._running and self.job.rates(scans, step)
+        result = self._rates.result if self._rates else self.job.result(scans, step)
+        # No format holds the name of a file that is not UTF-8.
+        result.attrs |= {key: text(each) for key, each in result.attrs.items() if type(each) is str}
+        return result
 
     def _add_depths(self, depths: Iterable[xr.Dataset], rates: str = "") -> list[str]:
         label, changed = spelt(as_interval("interval", self.job.spec.time.interval or "")), []

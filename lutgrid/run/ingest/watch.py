@@ -6,13 +6,13 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Se
 from contextlib import suppress
 from heapq import nlargest
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 
 from lutgrid.errors import InputError, StoreError
 from lutgrid.io.files import Stamp, files_in, is_archive, is_passed_over, listing, stamp
 from lutgrid.run.ingest.backlog import Backlog, Pending
 from lutgrid.run.ingest.handling import Ingest
-from lutgrid.run.ingest.notices import Notice, poll_url, watch_folders
+from lutgrid.run.ingest.notices import Notice, poll_url, queued, watch_folders
 from lutgrid.run.ingest.report import Report, back_off
 from lutgrid.run.ingest.status import Status
 from lutgrid.urls import file_system, is_url, local
@@ -29,9 +29,14 @@ class Watcher:
     """A file is handled when it has been unchanged for ``settle`` seconds."""
 
     def __init__(
-        self, folders: Sequence[str], loop: Ingest, settle: float, stop: threading.Event
+        self,
+        folders: Sequence[str],
+        loop: Ingest,
+        settle: float,
+        stop: threading.Event,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.loop, self.settle, self.stop = loop, settle, stop
+        self.loop, self.settle, self.stop, self._clock = loop, settle, stop, clock
         self.urls = [each.rstrip("/") for each in folders if is_url(each)]
         self.folders = [str(Path(local(each)).resolve()) for each in folders if not is_url(each)]
         output = loop.place.folder
@@ -53,7 +58,7 @@ class Watcher:
         return bool(tops or is_url(name)) and not any(map(is_passed_over, parts))
 
     def _notice(self, names: Iterable[str], stamps: Mapping[str, Stamp] = {}) -> None:
-        now, files = time.monotonic(), self._backlog.files
+        now, files = self._clock(), self._backlog.files
         if now > self._wave_start + _WAVE:
             self._wave, self._wave_start = self._wave + 2, now
         for name in names:
@@ -104,7 +109,7 @@ class Watcher:
             yield from self._forgetting(folder)
 
     def _attempt(self, file: Pending, patient: bool) -> Report | None:
-        loop, backlog, now = self.loop, self._backlog, time.monotonic()
+        loop, backlog, now = self.loop, self._backlog, self._clock()
         if not is_archive(file.path):
             return loop.handle(file.path, patient=patient, busy=self._is_busy())
         names, report = loop.unpack(file.path, patient)
@@ -116,12 +121,12 @@ class Watcher:
         return report if report.reason else None
 
     def _is_busy(self) -> bool:
-        file = self._backlog.peek(time.monotonic())
+        file = self._backlog.peek(self._clock())
         return file is not None and not file.tries
 
     def _turn(self, retry: bool) -> Iterator[Report]:
         """Handle the file whose turn it is, if there is one."""
-        backlog, now = self._backlog, time.monotonic()
+        backlog, now = self._backlog, self._clock()
         file = backlog.peek(now)
         if file is None or (file.tries and now < self._resume):
             return
@@ -166,7 +171,7 @@ class Watcher:
             for folder in (*self.folders, *found):
                 list(self._forgetting(folder, found.get(folder)))
             while backlog.files and not self.stop.is_set():
-                if backlog.peek(now := time.monotonic()) is None:
+                if backlog.peek(now := self._clock()) is None:
                     self.stop.wait(backlog.wait(now, 0.25))
                 yield from self._told(self._turn(retry=False), status)
                 if backlog.files:
@@ -196,14 +201,17 @@ class Watcher:
             self._faults[name] = why
             yield Report(name, "blocked", reason=why)
 
-    def _work(self, queue: SimpleQueue[Notice]) -> Iterator[Report]:
-        loop, backlog, now = self.loop, self._backlog, time.monotonic()
-        file = backlog.peek(now)
-        wait = 0 if file and (not file.tries or now >= self._resume) else backlog.wait(now, 0.1)
-        with suppress(Empty):
-            while True:
-                yield from self._hear(queue.get(timeout=wait))
-                wait = 0
+    def rest(self) -> float:
+        """The seconds for which there is no file to handle, up to a tenth of one."""
+        file = self._backlog.peek(now := self._clock())
+        ready = file is not None and (not file.tries or now >= self._resume)
+        return 0 if ready else self._backlog.wait(now, 0.1)
+
+    def step(self, notices: Iterable[Notice]) -> Iterator[Report]:
+        """Take some notices, handle one file, and write the results whose time is up."""
+        loop = self.loop
+        for notice in notices:
+            yield from self._hear(notice)
         try:
             if loop.keep_open():
                 self._notice(self.folders)
@@ -224,16 +232,16 @@ class Watcher:
             threading.Thread(target=task, args=(*given, queue, ended), daemon=True)
             for task, given in tasks
         ]
-        relisting, listed = iter(list[None]()), time.monotonic()
+        relisting, listed = iter(list[None]()), self._clock()
         try:
             for thread in threads:
                 thread.start()
             while not self.stop.is_set():
-                yield from self._told(self._work(queue), status)
+                yield from self._told(self.step(queued(queue, self.rest())), status)
                 if status.is_behind or abs(self.loop.now() - status.written) > HEARTBEAT:
                     status.write("running", len(self._backlog.files), self._faults)
-                if next(relisting, True) and time.monotonic() > listed + RELIST:
-                    relisting, listed = self._relisting(), time.monotonic()
+                if next(relisting, True) and self._clock() > listed + RELIST:
+                    relisting, listed = self._relisting(), self._clock()
         finally:
             ended.set()
             status.write("stopped", len(self._backlog.files), self._faults)
