@@ -1,6 +1,6 @@
 """The ingest loop over a simulated fortnight of 20 radars, with every kind of mishap.
 
-`python -m benchmarks.fortnight` runs all 14 days, which are 80,640 scans. `run()` takes 8 hours.
+`python -m benchmarks.fortnight` runs all 14 days, which are 80,640 scans. `run()` takes 4 hours.
 """
 
 import sys
@@ -13,9 +13,9 @@ from benchmarks.common import Bound, table
 from tests.run.ingest.simulation import simulate
 
 
-def run(hours=8, radars=20):
+def run(hours=4, radars=20):
     cycles = 12 * hours
-    period, unit = (288, "day") if hours >= 96 else (cycles // 4, f"{hours / 4:g} hours")
+    period, unit = (288, "day") if hours >= 96 else (cycles // 4, "quarter")
     # Kills end halfway, so that a leak has the whole second half in which to show.
     kills = np.linspace(period + 1, cycles // 2 - 1, 2 + hours // 12).astype(int).tolist()
     with tempfile.TemporaryDirectory(dir=".") as folder, chdir(folder):

@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -77,3 +78,31 @@ def test_files_that_release_0_1_handled_stay_done_until_the_recipe_changes():
         return [report.status for report in lutgrid.ingest([path], "out", recipe)]
 
     assert [statuses(50), statuses(50.005), statuses(50.005)] == [[], ["done"], []]
+
+
+def test_a_scan_of_release_0_1_that_comes_again_is_in_its_series_once():
+    shutil.copytree(V1 / "ingest", "out")
+    with h5py.File(scan_file("again.h5", 40, **GEOMETRY), "r+") as file:
+        file["dataset1/what"].attrs.update(starttime=b"120300", endtime=b"120320")
+    list(lutgrid.ingest(["again.h5"], "out", V1 / "recipe.toml"))
+    (row,) = rows_of("out/rain_synthetic_20240601.csv")
+    assert row["time"].startswith("2024-06-01T12:03")
+    assert list(row) == ["time", "basin", "rain_rate", "coverage"]
+    assert float(row["rain_rate"]) == pytest.approx(50**0.625, rel=1e-4)
+    assert xr.open_zarr("out/map_synthetic.zarr").sizes["time"] == 1
+
+
+@pytest.mark.parametrize("folder", ["v1/status", "v2/ingest"])
+def test_a_status_file_is_read(cli, folder):
+    found = json.loads(cli("status --json", V1.parent / folder))
+    assert [each["file"] for each in found["failed"]] == ["/srv/radar/in/notes.txt"]
+    assert found["radars"]["a"]["last_scan"].startswith("2024-06-01T12:0")
+
+
+def test_a_mosaic_that_waits_in_state_version_2_is_finished_from_its_copy():
+    shutil.copytree(V1.parent / "v2/ingest", "out")
+    product = {"mosaic": "maximum", "radars": ["a", "b"], "crs": "EPSG:4326", "resolution": 0.05}
+    product["extent"] = [4.8, 49.9, 5.3, 50.1]
+    scan = scan_of(20, radar="b", site=lutgrid.Site(5.1, 50, 100), **GEOMETRY)
+    (report,) = lutgrid.ingest([scan], "out", {"products": [product]})
+    assert xr.load_dataset(report.outputs[0]).radars == "a, b"
