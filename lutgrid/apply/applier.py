@@ -26,7 +26,8 @@ class Stage:
     """What goes into one factor. ``sizes`` counts the columns that belong to each sweep.
 
     Where the operand holds the means of an earlier factor, ``share`` is how much of each was
-    measured, so that both factors together weigh gates as their product would.
+    measured, so that both factors together weigh gates as their product would. ``into`` is a later
+    factor, if nothing else will look at the means.
     """
 
     weights: Weights
@@ -35,6 +36,7 @@ class Stage:
     sizes: Sequence[int]
     share: Array | None = None
     whole: bool = False
+    into: Weights | None = None
 
     @cached_property
     def complete(self) -> bool:
@@ -136,9 +138,10 @@ class Applier:
             return first
         complete = first.quality is None and not first.weights.overhangs and first.complete
         share = None if complete else first.room()
+        feeding = replace(first, whole=first.complete, into=self._table.factors[1])
         return Stage(
             self._table.factors[1],
-            self._average(first, Scale(), 0, shares=share),
+            self._average(feeding, Scale(), 0, shares=share),
             None if first.quality is None else self._quality_index(first, 0),
             [spec.cells] * len(self.parts),
             share,
@@ -174,7 +177,8 @@ class Applier:
         if self._kernel:
             from lutgrid.weights import kernel
 
-            return kernel.reduce(stage.weights, stage.operand, stage.quality, stage.share, *rest)
+            gates = stage.operand, stage.quality, stage.share
+            return kernel.reduce(stage.weights, *gates, *rest, stage.into)
         mean = means.plain(stage.operand, stage.quality, stage.complete, stage.share)
         return means.reduce(stage.weights, mean, *rest)
 

@@ -10,7 +10,7 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.threads import run_all
 from lutgrid.weights.compiled import compiled, helper
-from lutgrid.weights.instructions import LANES
+from lutgrid.weights.instructions import LANES, RUN
 from lutgrid.weights.lanes import (
     TILE,
     divide,
@@ -26,7 +26,8 @@ from lutgrid.weights.packing import LONG, RUNS, TURN
 from lutgrid.weights.scale import Scale
 
 _NAN = np.float32(np.nan)
-_NOWHERE = np.empty(0, np.float32)
+_SIXTEEN = np.uint64(LANES)
+_NOWHERE, _ALL = np.empty(0, np.float32), np.empty(0, bool)
 # Rows that a thread picks at a time, and the fewest that are worth waking another thread for.
 _PICKS, _FEWEST_PICKS = 32_768, 400_000
 
@@ -52,7 +53,7 @@ def _sum_long(
 @compiled
 def _means(
     counter: Array,
-    table: tuple[Array, Array, Array, Array | None],
+    table: tuple[Array, Array, Array, Array | None, Array],
     gates: tuple[Array, Array | None, Array | None],
     rule: tuple[np.float32, bool, np.float32, np.float32, np.float32],
     sums: Array,
@@ -61,7 +62,7 @@ def _means(
     shares: Array,
 ) -> None:
     """Work out whole blocks until none is left. Every thread runs this, on one ``counter``."""
-    (blocks, places, weights, reach), (least, power, base, dry, floor) = table, rule
+    (blocks, places, weights, reach, wanted), (least, power, base, dry, floor) = table, rule
     operand, share, quality = gates
     for _ in range(blocks.shape[0]):
         block = take_ticket(counter)
@@ -75,7 +76,12 @@ def _means(
                 place += 2
                 if layout == LONG:
                     place, weight = _sum_long(places, place - 1, weights, weight, gates, sums)
-                elif not turns:
+                elif not turns or (wanted.size and not wanted[np.uint64(top + at) // _SIXTEEN]):
+                    turns *= LANES if layout == RUNS else 1
+                    place, weight = (
+                        place + turns,
+                        weight + turns * (RUN if layout == RUNS else LANES),
+                    )
                     for lane in range(np.uint64(at), np.uint64(at + LANES)):
                         tile[0, lane], tile[1, lane] = _NAN, 0
                     continue
@@ -138,14 +144,19 @@ def reduce(
     out: Array,
     threads: int,
     shares: Array | None = None,
+    into: Weights | None = None,
 ) -> Array:
-    """:func:`means.reduce` of :func:`means.plain`. A row with no weights has a share of 0."""
+    """:func:`means.reduce` of :func:`means.plain`. A row with no weights has a share of 0.
+
+    If the means only go ``into`` another factor, rows that it does not use may be left blank.
+    """
     _require_rows(weights, out, shares)
     packed, counter = weights.packed(threads), np.zeros(1, np.int64)
     gates: Any = tuple(_filled(each, packed.columns) for each in (operand, share, quality))
     floor = np.float32(-np.inf if scale.floor is None else scale.floor)
     rule = least_share(least), scale.power, scale.base, scale.base if scale.sinks else _NAN, floor
-    table = packed.blocks, packed.places, packed.weights, weights.reach
+    wanted = into.used_spans if into and into.shape[1] == out.size else _ALL
+    table = packed.blocks, packed.places, packed.weights, weights.reach, wanted
 
     def work(_: int) -> None:
         scratch = np.empty((2, 4, LANES), np.float32), np.empty((2, TILE), np.float32)

@@ -52,6 +52,8 @@ def _write_diagonals(code: Code) -> None:
         place = code.place(make.add(code["place"], turn.index))
         at = make.add(code["weight"], make.mul(turn.index, LONG(LANES)))
         code.fetch("weights", at, 2 * _AHEAD * LANES)
+        for name in filter(code.has, ("operand", "share", "quality")):
+            code.fetch(name, place, _AHEAD * LANES // 2)
         code.add(counters, code.weights(at), partial(code.load, at=place))
     for line, counter in enumerate(counters):
         code.store(make.load(counter), "sums", LONG(LANES * line))

@@ -183,6 +183,14 @@ class Weights:
             columns[block.rows][np.diff(block.matrix.indptr) > 0] = block.matrix.indices
         return columns
 
+    @cached_property
+    def used_spans(self) -> Array:
+        """For every sixteenth column, whether a row uses it or one of the 31 after it."""
+        used = np.zeros(self.shape[1] // 16 + 2, bool)
+        for block in self.blocks:
+            used[block.matrix.indices >> 4] = True
+        return used[:-1] | used[1:]
+
     def packed(self, threads: int) -> "Packed":
         """The kernel's form of the weights."""
         if self._packed is None:

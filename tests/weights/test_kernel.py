@@ -84,6 +84,17 @@ def test_a_matrix_with_few_columns(columns):
     np.testing.assert_allclose(means_of(weights, operand)[0], expected, rtol=2e-6)
 
 
+@pytest.mark.parametrize("layout", [RUNS, DIAGONALS])
+def test_rows_that_a_later_factor_leaves_out_are_skipped(layout):
+    weights, operand = weights_of(rows_of(layout, 99), True), gates(1)
+    later = Weights.assemble([Rows(np.array([2]), np.array([80, 98], "i4"), np.ones(2, "f4"))], 99)
+    found = kernel.reduce(
+        weights, operand, None, None, PLAIN, 0, np.zeros(99, "f4"), 1, None, later
+    )
+    assert np.isnan(found[:64]).all()
+    np.testing.assert_array_equal(found[80:], means_of(weights, operand)[0][80:])
+
+
 def test_a_matrix_with_no_weights():
     weights = Weights.assemble([Rows(np.zeros(20, int), np.zeros(0, "i4"), np.zeros(0, "f4"))], 30)
     found, shares = means_of(weights, gates(1, size=30))
