@@ -79,10 +79,12 @@ def _to_grid(path, grid=None):
     return size, lambda path: table.apply(lutgrid.read(path))
 
 
+def _load(path):
+    return lutgrid.read(path).load()
+
+
 def _decode_all(path):
-    return [
-        each.values for sweep in lutgrid.read(path).load().sweeps for each in sweep.fields.values()
-    ]
+    return [each.values for sweep in _load(path).sweeps for each in sweep.fields.values()]
 
 
 def nexrad(rounds):
@@ -92,7 +94,8 @@ def nexrad(rounds):
     whole = {"Py-ART": pyart.io.read_nexrad_archive, "MetPy": Level2File}
     return [
         _race(f"NEXRAD file to its lowest sweep on {size} cells", path, ours, lowest, 8, rounds),
-        _race("NEXRAD file to every value of every sweep", path, _decode_all, whole, 4, 3),
+        _race("NEXRAD file to every packed integer of every sweep", path, _load, whole, 4, 3),
+        _race("NEXRAD file to every float value of every sweep", path, _decode_all, whole, 4, 3),
     ]
 
 
