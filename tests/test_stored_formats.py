@@ -99,7 +99,8 @@ def test_a_status_file_is_read(cli, folder):
     assert found["radars"]["a"]["last_scan"].startswith("2024-06-01T12:0")
 
 
-def test_a_mosaic_that_waits_in_state_version_2_is_finished_from_its_copy():
+def test_a_mosaic_that_waits_in_state_version_2_is_finished_from_its_copy(monkeypatch):
+    monkeypatch.setenv("LUTGRID_ENGINE", "scipy")
     shutil.copytree(V1.parent / "v2/ingest", "out")
     product = {"mosaic": "maximum", "radars": ["a", "b"], "crs": "EPSG:4326", "resolution": 0.05}
     product["extent"] = [4.8, 49.9, 5.3, 50.1]

@@ -90,12 +90,13 @@ class Entry:
         """The lowest elevation with these fields, or else with reflectivity; infinite if none."""
         if not self.sweeps:
             return self.lowest
+        wanted: list[tuple[str, ...]] = [(name,) for name in fields]
         return max(
             min(
                 (min(s.angle, 90) for s in self.sweeps if any(n in s.fields for n in names)),
                 default=np.inf,
             )
-            for names in [(name,) for name in fields] or [self.reflectivity]
+            for names in wanted or [self.reflectivity]
         )
 
 

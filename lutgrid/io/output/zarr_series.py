@@ -105,7 +105,7 @@ def _get(name: str) -> bytes | None:
     return read_bytes(name, StoreError) if stamp(name) else None
 
 
-def _write_step(folder: str, metadata: dict[str, Any], place: int, values: Array) -> None:
+def _write_step(folder: str, metadata: Any, place: int, values: Array) -> None:
     """Put one step into an array's chunks. Each is replaced whole, and synced."""
     depth, *sides = metadata["chunk_grid"]["configuration"]["chunk_shape"]
     counts = [-(-size // side) for size, side in zip(values.shape, sides, strict=True)]
@@ -156,7 +156,7 @@ class Appender:
     def times(self, name: str) -> Collection[int] | None:
         """A series' times in seconds since 1970, or None if there is no series."""
         known = self._open(name)
-        return known and known.places
+        return None if known is None else known.places
 
     def add(self, name: str, dataset: xr.Dataset, stale: Collection[int] = ()) -> bool:
         """Add a result at the end, or in the place of the step with its time or a ``stale`` one.
@@ -177,7 +177,7 @@ class Appender:
         except InputError:
             return False
         root, stored = json.loads(known.root), stored_variables(step)
-        arrays, time = root["consolidated_metadata"]["metadata"], int(stored["time"].item())
+        arrays, time = root["consolidated_metadata"]["metadata"], int(stored["time"].to_numpy()[0])
         taken = [known.places[each] for each in (time, *sorted(stale)) if each in known.places]
         place, *blanks = taken or [known.length]
         del self._known[name]

@@ -71,7 +71,7 @@ def has_rows(pattern: str, first: int, last: int) -> bool:
 
 def _rows(pattern: str, first: int, last: int) -> dict[int, bytes]:
     """The rows of each time in a span, under their header."""
-    found = {}
+    found: dict[int, bytes] = {}
     for day in range(first // DAY, last // DAY + 1):
         file = DayFile.read(day_name(pattern, day * DAY), first)
         found |= {t: file.header + rows for t, rows in file.rows.items() if first <= t <= last}

@@ -173,7 +173,8 @@ class Ingest:
 
     def _read(self, reader: Callable[[str], Volume]) -> Values:
         """A scan as each product takes it, known to be sound."""
-        values = {blank: reader(blank) for blank in {job.spec.gates.blank for job in self.jobs}}
+        blanks: set[str] = {job.spec.gates.blank for job in self.jobs}
+        values = {blank: reader(blank) for blank in blanks}
         for job in self.jobs:
             job.load(values[job.spec.gates.blank])
         return values
@@ -241,8 +242,11 @@ class Ingest:
         if takers:
             copies = gathering.copies()
             with _unless_bad(report):
-                with timed(report, "read"):
+                with timed(report, "read"), collected_warnings() as losses:
                     values = self._read(lambda blank: read(copies, blank=blank))
+                # That the rest is still to come is no loss to a product whose sweeps are whole.
+                for loss in () if is_new else losses:
+                    warn(loss.replace(f"{copies[0].parent}{os.sep}", ""))
                 scan = self._scan(values, gathering.volume, "0 0")
                 gathering.time = gathering.time or scan.entry.seconds
                 scan = replace(

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from lutgrid.atomic import PathLike
+from lutgrid.errors import StoreError
 from lutgrid.io.files import canonical, is_archive
 from lutgrid.planner.plan import Runtime
 from lutgrid.run.ingest.handling import Ingest
@@ -24,13 +26,22 @@ def timeout_seconds(timeout: Duration | None) -> float | None:
     return float(as_duration("parts_timeout", timeout) / np.timedelta64(1, "s"))
 
 
+def _flushed(loop: Ingest, busy: bool) -> Iterator[Report]:
+    try:
+        yield from loop.flush(busy=busy, force=not busy)
+    except StoreError as error:
+        yield Report(loop.place.folder, "blocked", reason=str(error))
+
+
 def _reports(loop: Ingest, scans: Iterable[Any]) -> Iterator[Report]:
     # Nothing can be written while an iterator keeps us waiting, so only a list's mosaics wait.
     left = len(scans) if isinstance(scans, Sequence) else 0
     loop.engine = engine_for(left or None)
     for source in scans:
         left -= 1
-        loop.keep_open()
+        # Should the folder be away, the scan's own report says so.
+        with suppress(StoreError):
+            loop.keep_open()
         path = canonical(source) if isinstance(source, str | os.PathLike) else ""
         sources = [] if path and loop.is_done(path) else [source]
         if packed := sources and path and is_archive(path):
@@ -40,7 +51,7 @@ def _reports(loop: Ingest, scans: Iterable[Any]) -> Iterator[Report]:
         for number, each in enumerate(sources, 1):
             busy = left > 0 or number < len(sources)
             report = loop.handle(each, busy=busy, force=not busy)
-            for other in loop.flush(busy=busy, force=not busy):
+            for other in _flushed(loop, busy):
                 if not left and not busy and other.status != "blocked":
                     absorb(report, other)
                 else:
@@ -48,7 +59,7 @@ def _reports(loop: Ingest, scans: Iterable[Any]) -> Iterator[Report]:
             yield report
         if packed and sources:
             loop.unpack(path)
-    yield from loop.flush(force=True)
+    yield from _flushed(loop, False)
 
 
 def ingest(

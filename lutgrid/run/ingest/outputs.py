@@ -102,7 +102,7 @@ class Outputs:
 
     def result(self, scans: Sequence[Volume], step: Step) -> xr.Dataset:
         """The job's result, which is to be delivered next."""
-        self._rates = self._running and self.job.rates(scans, step)
+        self._rates = self.job.rates(scans, step) if self._running else None
         result = self._rates.result if self._rates else self.job.result(scans, step)
         # No format holds the name of a file that is not UTF-8.
         result.attrs |= {key: text(each) for key, each in result.attrs.items() if type(each) is str}

@@ -1,5 +1,6 @@
 """A product that has a result for each volume of each radar."""
 
+import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -83,6 +84,13 @@ class RadarProduct(Product):
         by_sweep = len(angles) == len(volume.paths)
         return by_sweep and volume.lowest > (_STILL_FALLING if falling else _HIGH)
 
+    def _lacks_field(self, volume: Entry, own: Sequence[Entry]) -> bool:
+        """Whether a radar sends parts, and the one with the wanted field has not come."""
+        fields = self.job.spec.values.fields
+        there = {name for sweep in volume.sweeps for name in sweep.fields}
+        lacking = bool(fields or len(there) > 1) and math.isinf(volume.lowest_with(fields))
+        return lacking and any(len(each.paths) > 1 for each in own)
+
     def choose(self, row: Row, force: bool, without: Collection[str] = ()) -> Choice:
         near = self._near(row.radar, row.time, without)
         own = near.get(row.radar, [])
@@ -90,7 +98,7 @@ class RadarProduct(Product):
         if volume is None or self.fault(volume, own):
             return Choice(None, near)
         ready = self.whole_at(volume)
-        if not force and self._unsure(volume, own):
+        if self._lacks_field(volume, own) or (not force and self._unsure(volume, own)):
             ready = self.shelf.scan(volume.paths[0]).arrived + self.settings.timeout
         return (
             Choice(None, near, ready) if ready > self.shelf.now() else Choice(Step([volume]), near)

@@ -72,7 +72,8 @@ class Shelf:
         self.scan = lru_cache(4096)(self._scan)
         self._volumes = lru_cache(512)(self._grouped)
         last = state.run("SELECT id, time FROM scans WHERE NOT suspect ORDER BY id DESC LIMIT 1")
-        self._number, self._usual = last[0] if last else (0, None)
+        self._number: int = last[0][0] if last else 0
+        self._usual: int | None = last[0][1] if last else None
         self._tidied = 0
 
     def _scan(self, key: str) -> Scan:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from heapq import nlargest
 from pathlib import Path
 from queue import SimpleQueue
@@ -225,13 +226,10 @@ class Watcher:
     def forever(self, poll: bool) -> Generator[Report, None, None]:
         """Catch up, then handle files as they come, until ``stop`` is set."""
         queue, ended, status = SimpleQueue[Notice](), threading.Event(), Status(self.loop, True)
-        tasks: list[tuple[Callable[..., None], tuple[object, ...]]]
-        tasks = [(poll_url, (url,)) for url in self.urls]
-        tasks += [(watch_folders, (self.folders, poll))] if self.folders else []
-        threads = [
-            threading.Thread(target=task, args=(*given, queue, ended), daemon=True)
-            for task, given in tasks
-        ]
+        thread_of = partial(threading.Thread, daemon=True)
+        threads = [thread_of(target=poll_url, args=(url, queue, ended)) for url in self.urls]
+        if self.folders:
+            threads.append(thread_of(target=watch_folders, args=(self.folders, poll, queue, ended)))
         relisting, listed = iter(list[None]()), self._clock()
         try:
             for thread in threads:

@@ -3,6 +3,7 @@
 import json
 import shutil
 import tarfile
+import threading
 from pathlib import Path
 
 import fsspec
@@ -14,6 +15,7 @@ import lutgrid
 from lutgrid.planner.plan import Runtime
 from lutgrid.run.ingest.day_file import DayFile
 from lutgrid.run.ingest.handling import Ingest
+from lutgrid.run.ingest.watch import Watcher
 from lutgrid.run.recipe import read_recipe
 from tests.helpers import AEQD, boxes, dbz_of, geojson, rows_of, scan_file
 from tests.io.radar.test_nexrad2 import named
@@ -104,6 +106,13 @@ def test_sweeps_in_any_order_leave_one_rate_from_the_lowest(order):
     assert [path.name for path in Path("out").glob("*.nc")] == ["synthetic_20240601T120000Z.nc"]
 
 
+def test_other_quantities_wait_for_the_reflectivity():
+    parts = [scan_file(name, {name: 1}) for name in ("VRADH", "RHOHV", "DBZH")]
+    reports = lutgrid.ingest(parts, "out", {"products": [{"resolution": 6000}]})
+    assert [report.status for report in reports] == ["done", "waiting", "done"]
+    assert "DBZH" in xr.load_dataset("out/synthetic_20240601T120000Z.nc")
+
+
 def test_chunks_give_a_map_when_its_sweep_is_whole_or_its_wait_is_over():
     with loop_of({"resolution": 1000}, clock := Clock(), timeout=30) as loop:
         statuses = [loop.handle(name).status for name in named([1, 2, 4, 3, 5])]
@@ -171,6 +180,19 @@ def test_the_loop_reads_and_writes_object_storage(cli, s3, monkeypatch, tmp_path
     assert rates.to_numpy().ravel() == pytest.approx([6, 6], rel=2e-3)
     assert "synthetic" in cli(f"status {s3}/out")
     assert "nosuch" in cli("watch nosuch://in -o out --once", status=1)
+
+
+def test_a_folder_at_a_url_is_polled(monkeypatch, tmp_path):
+    monkeypatch.setattr("lutgrid.run.ingest.notices.URL_POLL", 0.02)
+    url, stop = f"memory://{tmp_path.name}", threading.Event()
+    (timer := threading.Timer(60, stop.set)).start()
+    with loop_of({"resolution": 6000}, Clock()) as loop:
+        reports = Watcher([url], loop, 0.001, stop).forever(poll=False)
+        for minute in (0, 5):
+            fsspec.filesystem("memory").pipe(f"{url}/latest", radar("a", minute).read_bytes())
+            assert written([next(reports)]) == [f"a_20240601T120{minute}00Z.nc"]
+        reports.close()
+    timer.cancel()
 
 
 def test_the_end_of_a_long_file_is_replaced_and_outlasts_a_kill():
