@@ -10,7 +10,7 @@ PathLike = str | os.PathLike[str]
 
 def local(path: PathLike) -> str:
     """The name as text, with a ``file://`` URL as the path that it is."""
-    return os.fspath(path).removeprefix("file://")
+    return os.fspath(path).removeprefix("file://").removeprefix("local://")
 
 
 def is_url(path: PathLike) -> bool:

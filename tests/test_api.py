@@ -85,3 +85,21 @@ def test_editing_a_result_leaves_later_ones_alone(target):
         if variable.dtype.kind in "fi" and variable.values.flags.writeable:
             variable.values[...] = 7
     xr.testing.assert_identical(lutgrid.grid(scan_of(30), target), before)
+
+
+def test_objects_of_different_times_stay_apart_in_a_sample():
+    scans = [
+        scan_of(10 + m, time=f"2024-06-01T12:0{m}", elevations=[t]) for m, t in ((0, 0.9), (5, 0.5))
+    ]
+    assert lutgrid.sample(scans, lutgrid.Points(5, 50.1))["DBZH"].values.tolist() == [[10], [15]]
+
+
+def test_a_mosaic_of_points_and_its_mistakes():
+    tilts = {"elevations": [0.5, 9]}
+    scans = [scan_of(20, **tilts), scan_of(40, site=lutgrid.Site(5.4, 50, 100), radar="b", **tilts)]
+    points = lutgrid.Points([5.1, 5.3], [50, 50])
+    result = lutgrid.mosaic(scans, points, heights=[500, 900], rule="lowest")
+    assert result["DBZH"].values.tolist() == [[20, 40]] * 2
+    for wrong, message in (({"site": (5, 50, 9)}, "one place"), ({"time": "noon"}, "UTC")):
+        with pytest.raises(lutgrid.InputError, match=message):
+            lutgrid.mosaic(scans, points, **wrong)

@@ -12,7 +12,16 @@ from typing import IO, Any
 from lutgrid.limits import check_limit
 
 SUFFIXES = (".zip", ".tar", ".tgz", ".tbz2", ".tar.gz", ".tar.bz2", ".tar.xz")
-_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
+_ZIP = (b"PK\x03", b"PK\x05")
+
+
+def _by_name(members: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Each member under a name of its own: a repeated one stands in a numbered folder."""
+    found: dict[str, Any] = {}
+    for number, (name, member) in enumerate(members):
+        found[f"{number:06}/{name}" if name in found else name] = member
+    return found
 
 
 class Archive:
@@ -20,13 +29,16 @@ class Archive:
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         with ExitStack() as stack:
-            start = stack.enter_context(file).read(2)
+            start = stack.enter_context(file).read(262)
             file.seek(0)
             self._members: dict[str, Any]
-            if start == b"PK":
+            start = b"" if start.endswith(b"ustar") else start[:3]
+            if start in _ZIP:
                 zipped = stack.enter_context(zipfile.ZipFile(file))
                 self._open: Any = zipped.open
-                self._members = {e.filename: e for e in zipped.infolist() if not e.is_dir()}
+                self._members = _by_name(
+                    [(e.filename, e) for e in zipped.infolist() if not e.is_dir()]
+                )
                 self.sizes = {name: each.file_size for name, each in self._members.items()}
             else:
                 if start in _PACKINGS:
@@ -40,7 +52,11 @@ class Archive:
                     file.seek(0)
                 tar = stack.enter_context(tarfile.open(fileobj=file, mode="r:"))
                 self._open = tar.extractfile
-                self._members = {each.name: each for each in tar if each.isfile()}
+                self._members = _by_name([(each.name, each) for each in tar if each.isfile()])
+                # tarfile stops without a word at a header that it cannot read.
+                file.seek(tar.offset)
+                if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+                    raise OSError(f"it is damaged or cut short after {len(self._members)} files")
                 self.sizes = {name: each.size for name, each in self._members.items()}
             self.close = stack.pop_all().close
 

@@ -136,8 +136,14 @@ def read_bytes(path: PathLike, failure: type[LutgridError] = InputError) -> byte
 
 def files_in(folder: PathLike) -> Iterator[str]:
     """The files in a local folder and in those under it."""
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not is_passed_over(name)]
+    seen = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        # A link may lead back to a folder above.
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not is_passed_over(name))
         yield from (str(Path(parent, name)) for name in names if not is_passed_over(name))
 
 
@@ -146,6 +152,7 @@ def listing(folder: PathLike) -> dict[str, Stamp]:
     name = local(folder)
     if not is_url(name):
         matches = [name] if Path(name).exists() else glob.glob(name, recursive=True)  # noqa: PTH207
+        matches = [m for m in matches if m == name or not is_passed_over(Path(m).name)]
         paths = [f for m in matches for f in (files_in(m) if Path(m).is_dir() else [str(Path(m))])]
         return {path: own for path in paths if (own := stamp(path))}
     system, root = file_system(name)

@@ -76,6 +76,8 @@ class Mosaic:
             raise InputError(
                 "A mosaic needs catchments or a grid with a CRS, and plans its own tables."
             )
+        if request.target.own_times is not None:
+            raise InputError("Points with times take the radar nearest in time. Use sample.")
         self.rule, self.expected = spec.mosaic.mosaic or "nearest", tuple(expected)
         self.target, self.pieces = request.target, None
         self.heights = None if spec.values.is_column else request.heights
@@ -157,7 +159,7 @@ class Mosaic:
         if self.rule == "maximum":
             return [None] * len(layers)
         if self.rule == "quality":
-            return [np.atleast_2d(_companion(layer, "QIND")) for layer in layers]
+            return [_in_rows(layer, _companion(layer, "QIND")) for layer in layers]
         if self.rule == "distance":
             return [1 / np.maximum(self._measure(layer), 1000) ** 2 for layer in layers]
         radars = [(layer.table.checksum, layer.scan.site.altitude) for layer in layers]
@@ -176,7 +178,7 @@ class Mosaic:
         for layer, window, claim, number in zip(
             layers, windows, self._claims(layers, windows), numbers, strict=True
         ):
-            values = np.atleast_2d(layer.result.variables[layer.name].to_numpy())
+            values = _in_rows(layer, layer.result.variables[layer.name].to_numpy())
             claims = None if claim is None else np.broadcast_to(claim, values.shape)
             shares.append(Share(window, values, claims, dict(layer.attrs), number))
         return shares
@@ -269,3 +271,8 @@ def _companion(layer: _Layer, short: str) -> Array:
         if label in layer.result:
             return layer.result[label].to_numpy()
     raise InputError("Column products carry no quality index. Choose another mosaic rule.")
+
+
+def _in_rows(layer: _Layer, values: Array) -> Array:
+    """A layer's values with rows and columns last. Points and pieces lie in one row."""
+    return values if len(layer.table.target.shape) == 2 else values[..., None, :]

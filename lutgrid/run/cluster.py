@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, wait
+from distributed import Client, KilledWorker, WorkerPlugin
 
 from lutgrid.errors import InputError, LutgridError
 from lutgrid.run.tasks import CRASHED, SHARED, Outcome, Work, remote, windowed
@@ -44,7 +44,7 @@ def _without_logs() -> Iterator[None]:
 def _outcome(client: Any, future: Any) -> Outcome:
     while not future.done():
         with suppress(TimeoutError):
-            wait(future, timeout=1)
+            future.exception(timeout=1)
         if client.status != "running":
             raise CancelledError
     try:

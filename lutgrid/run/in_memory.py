@@ -16,6 +16,7 @@ from lutgrid.run.job import Job
 from lutgrid.run.selection import by_radar
 from lutgrid.run.series import Series
 from lutgrid.run.workers import Workers
+from lutgrid.urls import local
 
 
 def _several(scans: Any) -> Iterable[Any]:
@@ -46,10 +47,14 @@ def series(job: Job, scans: Any, workers: Workers, strict: bool = False) -> xr.D
     return results[0]
 
 
+def _canonical(names: list[str]) -> list[str]:
+    return list(map(canonical, names))
+
+
 def gridded(job: Job, scan: Any, workers: Workers) -> xr.Dataset:
     """The result of one scan, or a series if it stands for many."""
-    named = isinstance(scan, str | os.PathLike) and [canonical(scan)]
-    if job.spec.time.interval or (named and expanded(named) != named):
+    named = isinstance(scan, str | os.PathLike) and [local(scan)]
+    if job.spec.time.interval or (named and _canonical(expanded(named)) != _canonical(named)):
         return series(job, scan, workers)
     return job.result([job.read(scan)])
 
@@ -62,7 +67,10 @@ def mosaicked(job: Job, scans: Any, workers: Workers, time: Any) -> xr.Dataset:
         return series(job, scans, workers)
     own = Series(job, _several(scans), workers)
     volumes = own.volumes()
-    at = volumes[-1].time if time is None else in_seconds(np.datetime64(time))
+    try:
+        at = volumes[-1].time if time is None else in_seconds(np.datetime64(time))
+    except ValueError:
+        raise InputError(f"time is {time!r}, but must be in UTC, as 2024-06-01T12:00.") from None
     result: xr.Dataset = next(own.results(own.steps(volumes, True, at)))
     result.encoding["inputs"] += tuple(own.paths)
     return result

@@ -4,10 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from lutgrid.errors import LutgridError
-from lutgrid.io.files import files_in, is_archive, is_passed_over, listing, members
+from lutgrid.io.files import is_archive, listing, members
 from lutgrid.urls import local
-
-__all__ = ["expanded", "files_in", "is_passed_over"]
 
 
 def expanded(given: Iterable[str], failures: dict[str, str] | None = None) -> list[str]:

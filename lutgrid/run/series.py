@@ -32,6 +32,8 @@ from lutgrid.weights.engine import engine_for, using
 # Fewer files than this are read here, and once.
 _FEW = 12
 _WORTH_PROCESSES = 40
+# How the name of a scan starts that came as an object.
+_OBJECT = "<scan "
 
 # What a worker does with a result in place of sending it back.
 Finish = Callable[[xr.Dataset], Any]
@@ -104,7 +106,7 @@ class Series:
             if isinstance(each, str | os.PathLike):
                 texts.append(os.fspath(each))
             else:
-                kept[f"scan {len(kept) + 1:012}"] = self.job.read(each)
+                kept[f"{_OBJECT}{len(kept) + 1:06}>"] = self.job.read(each)
         if self.workers.scheduler:
             # A cluster's workers stand in other folders.
             job, texts = self.job, list(map(canonical, texts))
@@ -141,14 +143,21 @@ class Series:
             if outcome.error is None:
                 yield outcome.value
             elif self.failures is None:
-                raise LutgridError(outcome.error)
+                raise outcome.kind(outcome.error)
             else:
                 self.failures[label] = outcome.error
 
     def volumes(self, series: bool = True) -> list[Entry]:
         """The volumes that can be read, less those that would spoil a ``series``."""
         files = selection.labelled(self._map(_entry, self._scans, self._scans))
-        volumes, faults = selection.select(files, self.job.spec, series=series)
+        groups: dict[Any, list[Entry]] = {}
+        for each in files:
+            # A call that takes scans as they are joins objects only if they share their time.
+            as_it_is = self.failures is None and each.paths[0].startswith(_OBJECT)
+            groups.setdefault(as_it_is and (each.radar, each.time), []).append(each)
+        found = [selection.select(own, self.job.spec, series=series) for own in groups.values()]
+        volumes = sorted(each for own, _ in found for each in own)
+        faults = {entry: why for _, own in found for entry, why in own.items()}
         radars = selection.by_radar(volumes)
         if (basins := self.job.basins) and len(radars) > 1:
             far = [
@@ -171,6 +180,11 @@ class Series:
         Grids are laid and tables planned here, so that every worker uses the same ones.
         """
         job, radars = self.job, selection.by_radar(volumes)
+        if job.spec.gates.site and len(radars) > 1:
+            everywhere = f"site puts all of {', '.join(radars)} in one place"
+            if network:
+                raise InputError(f"{everywhere}. Give each radar's site in a recipe's [[radars]].")
+            warn(f"{everywhere}.")
         longest = [max(own, key=lambda each: each.reach) for own in radars.values()]
         firsts = list(map(self._shared.read, longest))
         if network and job.network is None:

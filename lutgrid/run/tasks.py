@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from lutgrid.errors import collected_warnings, reason
+from lutgrid.errors import LutgridError, collected_warnings, reason
 
 Work = Callable[[Any, Any], Any]
 CRASHED = "The worker process died on it, more than once. Check the file, and the free memory."
@@ -21,6 +21,7 @@ class Outcome:
     value: Any = None
     error: str | None = None
     warnings: Sequence[str] = ()
+    kind: type[LutgridError] = LutgridError
 
 
 def attempt(work: Work, shared: Any, item: Any) -> Outcome:
@@ -29,7 +30,8 @@ def attempt(work: Work, shared: Any, item: Any) -> Outcome:
         try:
             return Outcome(work(shared, item), None, messages)
         except Exception as error:
-            return Outcome(None, reason(error), messages)
+            kind = type(error) if isinstance(error, LutgridError) else LutgridError
+            return Outcome(None, reason(error), messages, kind)
 
 
 def remote(token: str, work: Work, item: Any) -> Outcome:

@@ -18,7 +18,7 @@ from lutgrid.limits import setting
 from lutgrid.scan.scan_geometry import ScanGeometry
 from lutgrid.table.store import entries, read_spec
 from lutgrid.table.table import Table, load
-from lutgrid.urls import file_system, is_url
+from lutgrid.urls import file_system, is_url, local
 from lutgrid.weights.checksum import digest
 
 _NAME = re.compile(r"[0-9a-f]{16}-[0-9a-f]{8}\.zarr")
@@ -74,7 +74,7 @@ class Cache:
     """
 
     def __init__(self, folder: PathLike | None = None) -> None:
-        given = (default_folder() if folder is None else os.fspath(folder)).removeprefix("file://")
+        given = local(default_folder() if folder is None else folder)
         self.folder = given.rstrip("/") if is_url(given) else str(Path(given).absolute())
 
     def paths(self, key: str = "") -> list[str]:

@@ -83,3 +83,21 @@ def test_archives_keep_to_the_limits_and_a_bad_one_is_listed(cli, monkeypatch):
     monkeypatch.setenv("LUTGRID_MAX_BYTES", "1000000")
     with pytest.raises(lutgrid.InputError, match="2,000,000 bytes"):
         read_bytes(members("big.zip")[0])
+
+
+def test_a_tar_loses_no_scan_in_silence(cli):
+    with tarfile.open("s.tar", "w") as archive:
+        for minute in (0, 5, 10):
+            archive.add(scan_file("PK.h5", 30 + minute, minute))
+        last = archive.offset - (archive.offset // 3)
+    cli("grid s.tar", GRID, "-o series.nc")
+    assert peaks("series.nc") == [30, 35, 40]
+    Path("cut.tar").write_bytes(Path("s.tar").read_bytes()[: last // 512 * 512])
+    assert "cut.tar" in cli("grid cut.tar", GRID, "-o cut.nc", status=1)
+
+
+def test_linked_folders_are_followed_once():
+    scan_file("other/a.h5"), scan_file("in/b.h5"), scan_file("in/c.h5.part")
+    Path("in/link").symlink_to("../other"), Path("other/back").symlink_to("../in")
+    assert sorted(listing("in")) == ["in/b.h5", "in/link/a.h5"]
+    assert list(listing("in/*.h5*")) == ["in/b.h5"]

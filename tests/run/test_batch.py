@@ -45,7 +45,10 @@ def test_a_crashing_worker_loses_one_item():
 def test_cluster_gives_the_serial_bytes_though_a_worker_is_killed(archive, cli):
     cli(GRID, "-o serial.nc")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
 
         def kill_midway():
