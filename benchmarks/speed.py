@@ -13,7 +13,7 @@ from benchmarks import peers
 from benchmarks.common import BEWID, LEVELS, SWEEP_GRID, VOLUME_GRID, Ratio, interleaved, real
 from lutgrid.scan.field import Stored
 from lutgrid.testing import make_scan
-from lutgrid.weights.engine import using
+from lutgrid.weights.engine import MANY_SCANS, using
 
 TURNS = 6
 WEATHERS = ("wet", "dry", "changing gaps")
@@ -54,9 +54,10 @@ def on_scipy(call):
 
 def looping(table, scans):
     """A table in a loop that has run for a while. It picks its engine itself."""
-    for scan in scans:
-        table.apply(scan)
-    return cycling(table.apply, scans)
+    call = cycling(table.apply, scans)
+    for turn in range(MANY_SCANS + 1):
+        call(turn)
+    return call
 
 
 def warm_sweep(rounds=5, seconds=0.15):

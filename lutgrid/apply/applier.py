@@ -177,8 +177,8 @@ class Applier:
         if self._kernel:
             from lutgrid.weights import kernel
 
-            gates = stage.operand, stage.quality, stage.share
-            return kernel.reduce(stage.weights, *gates, *rest, stage.into)
+            given = stage.weights, stage.operand, stage.quality, stage.share, *rest
+            return kernel.reduce(*given, stage.into)
         mean = means.plain(stage.operand, stage.quality, stage.complete, stage.share)
         return means.reduce(stage.weights, mean, *rest)
 

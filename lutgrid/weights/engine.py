@@ -21,7 +21,7 @@ ENGINES = ("scipy", "numba")
 MANY_SCANS = 32
 # A loop's length is unknown, so a large table changes over sooner: after so many scans, and so
 # many rows plus weights in all.
-_FEW_SCANS, _MUCH_WORK = 3, 3_000_000
+_FEW_SCANS, _MUCH_WORK = 3, 40_000_000
 
 _held: ContextVar[str | None] = ContextVar("engine", default=None)
 _applied: WeakKeyDictionary[object, Counter[str]] = WeakKeyDictionary()

@@ -153,13 +153,19 @@ def test_the_kernel_serves_several_threads(monkeypatch):
 
 def test_a_loop_gets_the_kernel_unasked(ran):
     scan = speckled(0)
-    table = lutgrid.plan(scan, square(20_000, 80))
+    table = lutgrid.plan(scan, square())
     table.apply(scan, fields=["DBZH", "ZDR", "KDP", "QIND"])
     table.apply(scan)
     assert not ran
-    for _ in range(4):
+    for _ in range(engine.MANY_SCANS - 1):
         table.apply(scan)
     assert ran
+
+
+def test_a_large_table_changes_over_sooner():
+    table = lutgrid.plan(scan_of(), square(resolution=5000))
+    found = [engine.engine_to_apply(table, "DBZH", 10**8) for _ in range(4)]
+    assert found == ["scipy", "scipy", "scipy", "numba"]
 
 
 def test_a_job_keeps_to_its_engine(ran):
