@@ -32,13 +32,15 @@ class _Sharing(WorkerPlugin):
 @contextmanager
 def _without_logs() -> Iterator[None]:
     """Keep Dask from logging the tracebacks of a fault that is reported in one message."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    loggers = map(logging.getLogger, ("distributed", "distributed.client"))
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _outcome(client: Any, future: Any) -> Outcome:

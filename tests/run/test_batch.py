@@ -92,3 +92,22 @@ def test_a_mosaic_series_reports_the_missing_radar(cli):
         names = series["source_radar"].flag_meanings.split()
         sources = series["source_radar"].where(abs(series["DBZH"] - 30) < 0.1).mean(["x", "y"])
         assert [names[int(number)] for number in sources] == ["a", "a"]
+
+
+def test_a_scheduler_that_goes_away_ends_in_one_message(archive, cli, monkeypatch):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 4}
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as cluster:
+        cli(GRID, "--scheduler", cluster.scheduler_address, "-o each/{time}.nc")
+        assert len(list(Path("each").iterdir())) == 30
+        monkeypatch.setattr("lutgrid.run.cluster.windowed", closing_first(cluster))
+        assert "went away" in cli(
+            GRID, "--scheduler", cluster.scheduler_address, "-o x.nc", status=1
+        )
+
+
+def closing_first(cluster):
+    def windowed(submit, items, width):
+        cluster.close()
+        yield submit(items[0])
+
+    return windowed
