@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.results import lasting, same_places, time_of
+from lutgrid.apply.results import grid_of, lasting, same_places, time_of
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import InputError
 
@@ -75,6 +75,18 @@ def stored_attributes(dataset: xr.Dataset) -> dict[Any, Any]:
     )
 
 
+def _with_own_transform(attrs: dict[Any, Any], dataset: xr.Dataset) -> dict[Any, Any]:
+    """A grid mapping that is true of a result that was cut, since GDAL may trust it."""
+    try:
+        numbers = grid_of(dataset).geotransform
+    except InputError:
+        return {name: value for name, value in attrs.items() if name != "GeoTransform"}
+    stated = np.array(attrs["GeoTransform"].split(), float)
+    if np.allclose(numbers, stated, rtol=0, atol=abs(stated[1]) * 1e-6):
+        return attrs
+    return attrs | {"GeoTransform": " ".join(repr(float(each)) for each in numbers)}
+
+
 def stored_variables(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """The variables as files hold them: times as seconds, and coordinates named by attribute."""
     stored = {}
@@ -83,6 +95,10 @@ def stored_variables(dataset: xr.Dataset) -> dict[str, xr.Variable]:
         values, attrs = variable.to_numpy(), dict(variable.attrs)
         if values.dtype.kind == "M":
             values, attrs = values.astype("M8[s]").astype(np.int64), attrs | _CLOCK
+        elif values.dtype.kind == "b":
+            values, attrs = values.astype(np.int8), attrs | {"dtype": "bool"}
+        if "GeoTransform" in attrs and {"x", "y"} <= set(dataset.dims):
+            attrs = _with_own_transform(attrs, dataset)
         if name in dataset.data_vars and extra:
             attrs["coordinates"] = " ".join(extra)
         stored[str(name)] = xr.Variable(variable.dims, values, attrs)
