@@ -1,6 +1,7 @@
 """The ingest loop over a simulated fortnight of 20 radars, with every kind of mishap.
 
 `python -m benchmarks.fortnight` runs all 14 days, which are 80,640 scans. `run()` takes 4 hours.
+Late files take 90 minutes to start coming in full, so the first part of a short run has less to do.
 """
 
 import sys
