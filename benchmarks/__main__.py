@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.common import BEWID, ROOT, Bound, Ratio, table
 
 # Each is a module with ``run()``, and but for the checks a section of the manual.
-CHECKS = ("checks", "nexrad_checks")
+CHECKS = ("checks", "nexrad_checks", "cf_checks")
 PARTS = (
     *CHECKS,
     *("accuracy", "speed", "stages", "readers", "jobs", "network", "scaling"),

@@ -244,6 +244,7 @@ class Grid(Target):
         # A projection that CF cannot name in full is still given whole by its WKT.
         with quiet():
             mapping = self.crs_at(site).to_cf()
+        mapping["long_name"] = "coordinate reference system"
         mapping["spatial_ref"] = mapping["crs_wkt"]
         mapping["GeoTransform"] = " ".join(map(repr, self.geotransform))
         return {

@@ -15,6 +15,7 @@ Coordinates = dict[str, tuple[Any, Any, dict[str, Any]]]
 EAST = {"standard_name": "longitude", "units": "degrees_east"}
 NORTH = {"standard_name": "latitude", "units": "degrees_north"}
 UP = {"standard_name": "altitude", "long_name": "height above sea level", "units": "m"}
+UP |= {"positive": "up"}
 
 
 class Target(ABC):

@@ -36,6 +36,15 @@ def _define(file: Any, name: str, variable: xr.Variable, is_data: bool) -> None:
     made.setncatts(variable.attrs)
 
 
+def _add_labels(file: Any, name: str, variable: xr.Variable) -> None:
+    """Identifiers as characters, since CF wants numbers in a vector named after its dimension."""
+    labels = np.char.encode(variable.to_numpy().astype(str), "utf-8")
+    file.createDimension(f"{name}_length", labels.itemsize)
+    made = file.createVariable(name, "S1", (name, f"{name}_length"))
+    made[...] = labels.view("S1").reshape(labels.size, -1)
+    made.setncatts({"long_name": f"{name} identifier", "_Encoding": "utf-8"} | variable.attrs)
+
+
 def _is_packed_here(dataset: xr.Dataset, name: str) -> bool:
     variable = dataset.variables[name]
     large = variable.dtype == np.float32 and variable.ndim > 1 and variable.size > _LARGE
@@ -62,6 +71,10 @@ def _add(file: Any, number: int, dataset: xr.Dataset, stored: dict[str, xr.Varia
         for dim, size in dataset.sizes.items():
             file.createDimension(str(dim), None if dim == "time" else size)
     for name, variable in stored.items():
+        if variable.dims == (name,) and variable.dtype.kind in "OU":
+            if not number:
+                _add_labels(file, name, variable)
+            continue
         if not number:
             _define(file, name, variable, name in dataset.data_vars)
         values = variable.to_numpy()
