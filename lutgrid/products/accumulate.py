@@ -71,8 +71,11 @@ def straight(before: Rates, after: Rates) -> Course:
         names.discard("map")
 
     def mean(first: float, last: float) -> Layers:
-        start, share = before.layers, np.float64(first + last) / 2
-        return {name: start[name] * (1 - share) + after.layers[name] * share for name in names}
+        # The map is by far the largest layer, and needs no more digits than it has.
+        shares = {n: (np.float32 if n == "map" else np.float64)((first + last) / 2) for n in names}
+        return {
+            n: before.layers[n] * (1 - own) + after.layers[n] * own for n, own in shares.items()
+        }
 
     return mean
 

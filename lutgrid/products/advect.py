@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from lutgrid.arrays import Array
 from lutgrid.geometry.grid import Grid
@@ -19,6 +18,17 @@ from lutgrid.times import SECOND
 
 # Cells are taken this many at a time, so that the work stays in the processor's cache.
 _CHUNK = 16_384
+
+
+def _near(marked: Array, reach: int) -> Array:
+    """The cells within so many rows and columns of a marked one, which is grown in place."""
+    for own in (marked, marked.T):
+        grown = 0
+        while step := min(grown + 1, reach - grown):
+            own[step:] |= own[:-step]
+            own[:-step] |= own[step:]
+            grown += step
+    return marked
 
 
 def swept(
@@ -32,8 +42,7 @@ def swept(
     middle = np.float32((first + last) / 2)
     mean = before * (1 - middle) + after * middle
     pad = math.ceil(np.abs(moves).max()) + 1
-    near_rain = ndimage.maximum_filter((before > 0) | (after > 0), 2 * pad + 1)
-    cells = np.flatnonzero(wanted & near_rain & ~np.isnan(mean))
+    cells = np.flatnonzero(wanted & _near((before > 0) | (after > 0), pad) & ~np.isnan(mean))
     early, late = (np.pad(each, pad, constant_values=np.nan).ravel() for each in (before, after))
     flat, vectors, stride = mean.reshape(-1), moves.reshape(2, -1), np.int32(width + 2 * pad)
     for start in range(0, cells.size, _CHUNK):

@@ -6,6 +6,8 @@ of any size. Lucas-Kanade steps then refine it, and let it vary smoothly from pl
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -30,9 +32,14 @@ _FAINT = 0.02
 
 
 def _block_sums(values: Array, high: int, wide: int) -> Array:
-    padded = np.pad(values, [(0, -values.shape[0] % high), (0, -values.shape[1] % wide)])
-    rows = sum(padded[first::high] for first in range(high))
-    return np.asarray(sum(np.asarray(rows)[:, first::wide] for first in range(wide)))
+    """The sums of blocks, of which the last may be cut short."""
+    for size in (high, wide):
+        sums = values[::size].copy(order="K")
+        for first in range(1, size):
+            part = values[first::size]
+            sums[: len(part)] += part
+        values = sums.T
+    return values
 
 
 def _blurred(values: Array, sigma: float) -> Array:
@@ -100,12 +107,14 @@ def _matched(first: Array, second: Array, reach: int) -> Array | None:
     return np.asarray(np.moveaxis(votes[..., :2] / votes[..., 2:], -1, 0))
 
 
+@lru_cache(maxsize=32)
+def _to_cells(size: int, factor: float, count: int) -> Any:
+    return interpolation(np.clip((np.arange(size) + 0.5) / factor - 0.5, 0, count - 1), count)
+
+
 def _finer(field: Array, factors: Iterable[float], shape: Iterable[int]) -> Array:
     """Vectors at the middles of blocks, interpolated to the blocks' cells."""
-    axes = [
-        interpolation(np.clip((np.arange(size) + 0.5) / factor - 0.5, 0, count - 1), count)
-        for size, factor, count in zip(shape, factors, field.shape[1:], strict=True)
-    ]
+    axes = list(map(_to_cells, shape, factors, field.shape[1:]))
     return np.array([stretched(each, *axes) for each in field.astype(np.float32)], np.float32)
 
 

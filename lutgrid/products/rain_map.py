@@ -181,14 +181,21 @@ class FromMap:
             return np.asarray(np.outer(*(matrix.sum(axis=0) > 0 for matrix in self._axes)))
         return np.asarray(self._matrix.sum(axis=0) > 0).reshape(self.grid.shape)
 
+    @cached_property
+    def _compact(self) -> tuple[Array, Any]:
+        """The numbers of the used cells, and the matrix from those alone."""
+        cells = np.flatnonzero(self.used)
+        return cells, self._matrix[:, cells]
+
     def __call__(self, known: Array, *maps: Array) -> list[Array]:
         """Each map's mean over the ``known`` cells of each place; NaN where it has none."""
 
         def sums(values: Array) -> Array:
-            values = np.where(known, values, 0).astype(np.float32)
             if isinstance(self.target, Grid):
-                return stretched(values, *self._axes)
-            return np.asarray(self._matrix @ values.ravel())
+                return stretched(np.where(known, values, 0).astype(np.float32), *self._axes)
+            cells, matrix = self._compact
+            own = np.where(known.take(cells), values.take(cells), 0)
+            return np.asarray(matrix @ own.astype(np.float32))
 
         weight = sums(known)
         weight[weight == 0] = np.nan
