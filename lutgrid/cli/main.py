@@ -1,5 +1,6 @@
 """The ``lutgrid`` program. A user's mistake ends in one message and a non-zero exit status."""
 
+import copy
 import io
 import signal
 import sys
@@ -62,6 +63,20 @@ def _program(
     """Weather-radar scans to maps, volumes and catchment rainfall, through lookup tables."""
 
 
+def _for(words: Sequence[str]) -> typer.Typer:
+    """The program with only the command that is named, since each takes a while to build."""
+    named = [
+        each
+        for each in app.registered_commands
+        if each.callback and [each.callback.__name__] == list(words[:1])
+    ]
+    if not named:
+        return app
+    alone = copy.copy(app)
+    alone.registered_commands, alone.registered_groups = named, []
+    return alone
+
+
 def _show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     tell(f"Warning: {message}")
 
@@ -79,7 +94,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", LutgridWarning)
         warnings.showwarning = _show
         try:
-            app(arguments, prog_name="lutgrid")
+            _for(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="lutgrid")
         except LutgridError as error:
             tell(f"Error: {error}")
             sys.exit(1)

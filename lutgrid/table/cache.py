@@ -10,8 +10,6 @@ from functools import cache
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-from filelock import FileLock
-
 from lutgrid.atomic import PARTIAL, PathLike, remove, write_errors
 from lutgrid.errors import StoreError, warn
 from lutgrid.limits import setting
@@ -99,6 +97,8 @@ class Cache:
             # With no lock, two writers of one table write the same bytes.
             yield
             return
+        from filelock import FileLock
+
         with write_errors(self.folder):
             Path(self.folder).mkdir(parents=True, exist_ok=True)
             lock = FileLock(Path(self.folder, f".{key}.lock")).acquire()

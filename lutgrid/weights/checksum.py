@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 
 from lutgrid.arrays import Array
 from lutgrid.weights.matrix import Rows
@@ -41,7 +41,7 @@ class Checksum:
         """Take in the next piece of an array."""
         little = np.ascontiguousarray(piece, piece.dtype.newbyteorder("<"))
         key = f"factor{factor}/{name}"
-        self._sums[key] = zlib.crc32(little.data, self._sums.get(key, 0))
+        self._sums[key] = isal_zlib.crc32(little.data, self._sums.get(key, 0))
 
     def total(self, spec: dict[str, Any]) -> str:
         """The checksum of the table with this description."""
