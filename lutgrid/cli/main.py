@@ -78,7 +78,9 @@ def _for(words: Sequence[str]) -> typer.Typer:
 
 
 def _show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    tell(f"Warning: {message}")
+    # What a library will change one day is nothing that a user of the command can act on.
+    if not issubclass(category, DeprecationWarning | PendingDeprecationWarning | FutureWarning):
+        tell(f"Warning: {message}")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -2,9 +2,21 @@
 
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
-_OTHER_ARRAYS = ("dask", "dask.array", "pint")
+
+@contextmanager
+def _hidden(*names: str) -> Iterator[None]:
+    """Have modules that are not yet imported seem absent."""
+    hidden = [name for name in names if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 def _settle_xarray() -> None:
@@ -13,15 +25,10 @@ def _settle_xarray() -> None:
     It imports them all to learn their types, which takes a second, and remembers the answers. No
     command gives it their arrays, and they stay importable for everything else.
     """
-    hidden = [name for name in _OTHER_ARRAYS if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
+    with _hidden("dask"):
         import xarray as xr
-
-        xr.Dataset({"a": ("x", [0])}, {"x": [0]})["a"].to_numpy()
-    finally:
-        for name in hidden:
-            del sys.modules[name]
+    with _hidden("dask.array", "pint"):
+        xr.Variable("x", [0]).to_numpy()
 
 
 def import_quickly() -> None:

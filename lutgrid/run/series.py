@@ -25,7 +25,7 @@ from lutgrid.run.selection import Entry, Step
 from lutgrid.run.tasks import Outcome, Work, attempt
 from lutgrid.run.workers import Workers
 from lutgrid.scan.volume import Volume
-from lutgrid.times import as_interval
+from lutgrid.times import SECOND, as_interval
 from lutgrid.urls import is_url
 from lutgrid.weights.engine import engine_for, using
 
@@ -82,7 +82,7 @@ def _in_order(mosaics: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
     last = None
     for mosaic in mosaics:
         if last is not None and time_of(mosaic) <= last:
-            mosaic["time"] = mosaic["time"].copy(data=(last + 1).astype("M8[ns]"))
+            mosaic["time"] = mosaic["time"].copy(data=(last + SECOND).astype("M8[ns]"))
         last = time_of(mosaic)
         yield mosaic
 

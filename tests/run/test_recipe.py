@@ -81,7 +81,7 @@ def test_build_resumes_and_the_cache_can_be_tended(recipe, cli):
             "radar 1: Unknown key 'gatelength'. Did you mean 'gate_length'",
         ),
         ("beamwidth", "beamwith", "Did you mean 'beamwidth'"),
-        ("= 2000", '= "2 km"', "must be a list, each a number"),
+        ("= 2000", "= true", "must be a list, each a number"),
         ('cache = "tables"', "version = 2", "Upgrade lutgrid"),
         ('"map"', "map", "not valid TOML"),
         ('"map"', '"../map"', "only letters"),

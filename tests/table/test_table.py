@@ -90,7 +90,9 @@ def test_arrays_of_a_volume():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_threads_forks_and_pickles_agree():
+@pytest.mark.parametrize("engine", ["scipy", "numba"])
+def test_threads_forks_and_pickles_agree(engine, monkeypatch):
+    monkeypatch.setenv("LUTGRID_ENGINE", engine)
     scans = [scan_of(noise(seed=seed)) for seed in range(6)]
     table = lutgrid.plan(scans[0], square(resolution=100))
     serial = [table.apply(scan, threads=1) for scan in scans]
