@@ -1,7 +1,6 @@
 """Writing results in the format that the path's suffix names, whole or not at all."""
 
 import functools
-import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -12,10 +11,12 @@ from lutgrid.atomic import PathLike, replacing
 from lutgrid.errors import InputError, unknown
 from lutgrid.geometry.basins import Basins
 from lutgrid.io.output.series import as_steps
+from lutgrid.urls import is_url, local
 
 SUFFIXES = {".nc": "nc", ".nc4": "nc", ".tif": "tif", ".tiff": "tif", ".h5": "h5", ".hdf": "h5"}
 SUFFIXES |= {".hdf5": "h5", ".zarr": "zarr", ".png": "png", ".csv": "csv"}
 SUFFIXES |= {".dat": "dat", ".xml": "xml", ".dss": "dss", ".gif": "gif"}
+_AXES = ("z", "y", "x", "distance", "point", "basin")
 _MODELS = ("dat", "xml", "dss")
 # The formats that hold each kind of result, by its last axis.
 _HOLDERS = {
@@ -24,10 +25,6 @@ _HOLDERS = {
     "point": ("points", ("csv", "nc", "zarr", "png", *_MODELS)),
     "basin": ("catchments", ("csv", "nc", "zarr", "png", *_MODELS)),
 }
-
-
-def _is_local(path: PathLike) -> bool:
-    return "://" not in os.fspath(path)
 
 
 def format_of(path: PathLike) -> str:
@@ -45,28 +42,37 @@ def require_holds(kind: str, axis: str) -> None:
         raise InputError(f".{kind} cannot hold {what}. Choose from: .{', .'.join(formats)}.")
 
 
-def _covers(output: PathLike, given: PathLike) -> bool:
-    if not (_is_local(output) and _is_local(given)):
-        return f"{os.fspath(given)}/".startswith(f"{os.fspath(output).rstrip('/')}/")
+def _covers(output: str, given: str) -> bool:
+    if is_url(output) or is_url(given):
+        return f"{given}/".startswith(f"{output.rstrip('/')}/")
     own, other = Path(output), Path(given)
     return other.exists() and (own.samefile(other) or own.resolve() in other.resolve().parents)
 
 
 def require_not_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
     """Refuse an output that is one of the inputs, or a folder that holds one."""
-    if _is_local(path) and not Path(path).exists():
+    if not is_url(path) and not Path(local(path)).exists():
         return
     for given in inputs:
-        if _covers(path, given):
+        if _covers(local(path), local(given)):
             raise InputError(
                 f"The output {path} would overwrite the input {given}. Choose another."
             )
 
 
+def _upright(dataset: xr.Dataset) -> xr.Dataset:
+    """A result with its axes in the order that the writers take for granted."""
+    for variable in dataset.variables.values():
+        own = tuple(axis for axis in _AXES if axis in variable.dims)
+        if own and variable.dims[-len(own) :] != own:
+            return dataset.transpose(..., *_AXES, missing_dims="ignore")
+    return dataset
+
+
 def _guarded(datasets: Iterable[xr.Dataset], path: PathLike) -> Iterator[xr.Dataset]:
     for dataset in datasets:
         require_not_input(path, dataset.encoding.get("inputs", ()))
-        yield dataset
+        yield _upright(dataset)
 
 
 def _write_one(kind: str, path: Path, dataset: xr.Dataset, basins: Basins | None) -> None:
@@ -104,6 +110,7 @@ def write(
 
     >>> lutgrid.write(lutgrid.grid(scan, resolution=4000), "map.nc")
     """
+    path = local(path)
     kind, series = format_of(path), not isinstance(results, xr.Dataset)
     if isinstance(results, xr.Dataset):
         whole, series = results, "time" in results.dims
@@ -118,10 +125,10 @@ def write(
     if kind == "zarr":
         from lutgrid.io.output.zarr_series import require_series, write_zarr
 
-        if _is_local(path):
+        if not is_url(path):
             require_series(Path(path))
-    elif _is_local(path) and Path(path).is_dir():
-        raise InputError(f"The output {os.fspath(path)} is a folder. Name a file.")
+    elif not is_url(path) and Path(path).is_dir():
+        raise InputError(f"The output {path} is a folder. Name a file.")
     with replacing(path) as partial:
         if kind == "zarr":
             write_zarr(partial, as_steps(datasets))

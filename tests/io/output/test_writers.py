@@ -211,3 +211,22 @@ def test_raster_mask(cli):
     cli("grid s.h5 --crs EPSG:3812 --resolution 500 --mask mask.tif --crop -o out.tif")
     with rasterio.open("out.tif") as file:
         assert tuple(file.bounds) == (694_000, 578_000, 696_000, 579_500)
+
+
+def test_a_file_url_is_guarded_as_its_path_is():
+    scan = scan_file("a.h5", 30)
+    before, result = scan.read_bytes(), lutgrid.grid(scan, square())
+    with pytest.raises(InputError, match="overwrite"):
+        lutgrid.write(result, f"file://{scan.absolute()}")
+    Path("mine.zarr").mkdir()
+    (notes := Path("mine.zarr/notes.txt")).write_text("mine")
+    with pytest.raises(lutgrid.LutgridError):
+        lutgrid.write(result, f"file://{notes.parent.absolute()}")
+    assert (scan.read_bytes(), notes.read_text()) == (before, "mine")
+
+
+@pytest.mark.parametrize("suffix", ["tif", "nc", "h5"])
+def test_a_transposed_result_is_written_upright(suffix):
+    lutgrid.write(hot_cell(GRIDS[0]).transpose("x", "y"), f"out.{suffix}")
+    with rasterio.open(f"out.{suffix}") as file:
+        assert file.read(1)[7, 17] == 50
