@@ -64,9 +64,9 @@ def write_dss(path: Path, datasets: Iterable[xr.Dataset]) -> None:
     # The library adds .dss to any other name.
     with tempfile.TemporaryDirectory() as folder:
         with hecdss.HecDss(str(scratch := Path(folder, "rain.dss"))) as file:
-            for location, values in zip(locations, series.values.T, strict=True):
+            for location, records in zip(locations, series.places(), strict=True):
                 name = f"/LUTGRID/{location}/{parameter}//{step or 'IR-Month'}/RADAR/"
-                stored = np.nan_to_num(values.astype(float), nan=_MISSING)
+                stored = np.nan_to_num(records["value"].astype(float), nan=_MISSING)
                 if status := file.put(
                     record.create(values=stored, path=name, time_zone_name="UTC", **shared)
                 ):

@@ -1,6 +1,7 @@
 """Delft-FEWS published-interface time series: a series a place, stamped in UTC."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from xml.sax.saxutils import escape
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.errors import InputError
-from lutgrid.io.output.rain_series import RainSeries
+from lutgrid.io.output.rain_series import RainSeries, is_missing
 
 _OPENING = """\
 <?xml version="1.0" encoding="UTF-8"?>
@@ -38,8 +39,8 @@ _RELIABLE, _DOUBTFUL, _MISSING = 0, 3, 9
 def write_fews(path: Path, datasets: Iterable[xr.Dataset]) -> None:
     """Write depths at their intervals' ends, or rates."""
     series = RainSeries.of(datasets, "A Delft-FEWS file")
-    for number, name in enumerate(series.ids):
-        if re.search(r"[\x00-\x08\x0b-\x1f]|^$", name) or name in series.ids[:number]:
+    for name, count in Counter(series.ids).items():
+        if re.search(r"[\x00-\x08\x0b-\x1f]|^$", name) or count > 1:
             raise InputError(
                 f"The id {name!r} is empty, is repeated or has a control character, so it cannot "
                 "name a location in Delft-FEWS. Give another."
@@ -50,11 +51,10 @@ def write_fews(path: Path, datasets: Iterable[xr.Dataset]) -> None:
     shared |= _DEPTH if series.is_depth else _RATE
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(_OPENING)
-        for name, values, partial in zip(
-            series.ids, series.values.T, series.partial.T, strict=True
-        ):
+        for name, records in zip(series.ids, series.places(), strict=True):
             file.write(_HEADER.format(place=escape(name), **shared))
-            flags = np.select([np.isnan(values), partial], [_MISSING, _DOUBTFUL], _RELIABLE)
+            values, marks = records["value"], [is_missing(records), records["partial"]]
+            flags = np.select(marks, [_MISSING, _DOUBTFUL], _RELIABLE)
             for stamp, value, flag in zip(stamps, values.tolist(), flags.tolist(), strict=True):
                 text = "NaN" if flag == _MISSING else f"{value:.4f}"
                 file.write(f'    <event {stamp} value="{text}" flag="{flag}"/>\n')

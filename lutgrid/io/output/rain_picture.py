@@ -20,7 +20,7 @@ from lutgrid.geometry.basins import Basins
 from lutgrid.io.output.clock import period
 from lutgrid.io.output.colours import LEGEND, NOT_MEASURED
 from lutgrid.io.output.overlays import Map, literal, radars_of
-from lutgrid.io.output.rain_series import WHOLE_AREA, RainSeries
+from lutgrid.io.output.rain_series import WHOLE_AREA, RainSeries, is_missing
 from lutgrid.spec.time import MAX_GAP
 from lutgrid.times import as_duration
 
@@ -61,7 +61,8 @@ def _draw_map(
         order = np.argsort(-basins.area)
         shown = np.ma.masked_invalid(values[order])
         shapes = axes.add_collection(PathCollection(_polygons(basins, order), array=shown, **scale))
-        lacking = np.flatnonzero((series.seen.mean(axis=0) < 100 * WHOLE_AREA) & ~np.isnan(values))
+        seen = series.sums(lambda records: records["seen"]) / series.ends.size
+        lacking = np.flatnonzero((seen < 100 * WHOLE_AREA) & ~np.isnan(values))
         axes.add_collection(PathCollection(_polygons(basins, lacking), **_HATCHING))
     chart.frame()
     chart.mark(radars_of(series.first), rings=False)
@@ -86,9 +87,9 @@ def _outages(series: RainSeries) -> Array:
     return np.asarray(waits > max(as_duration("max_gap", MAX_GAP), 1.5 * waits.min()))
 
 
-def _draw_hyetograph(axes: Any, series: RainSeries, number: int) -> None:
+def _draw_hyetograph(axes: Any, series: RainSeries, records: Array) -> None:
     """Grey hangs from the top, as far down as the share that was not measured."""
-    values, partial = series.values[:, number], series.partial[:, number]
+    values, partial = records["value"], records["partial"]
     starts, ends, gaps = series.starts, series.ends, _outages(series)
     unseen = _UNSEEN | {"transform": axes.get_xaxis_transform()}
     axes.add_collection(_boxes(ends[:-1][gaps], starts[1:][gaps], 0, 1, **unseen), autolim=False)
@@ -106,13 +107,14 @@ def _draw_hyetograph(axes: Any, series: RainSeries, number: int) -> None:
         rim = np.timedelta64(60, "s")
         starts, ends = ends - np.insert(half, 0, rim), ends + np.append(half, rim)
     own = partial | np.isnan(values)
-    shares = series.seen[own, number] / 100
+    shares = records["seen"][own] / 100
     axes.add_collection(_boxes(starts[own], ends[own], shares, 1, **unseen), autolim=False)
 
 
 def _summary(series: RainSeries) -> Array:
     """Each place's total depth, or mean rate, over the times that have a value."""
-    count, total = np.isfinite(series.values).sum(axis=0), np.nansum(series.values, axis=0)
+    count = series.sums(lambda records: ~is_missing(records))
+    total = series.sums(lambda records: np.nan_to_num(records["value"]))
     return np.where(count, total / (1 if series.is_depth else np.maximum(count, 1)), np.nan)
 
 
@@ -123,7 +125,7 @@ def _caption(series: RainSeries, number: int, summary: float) -> str:
     if not series.is_depth:
         return literal(f"{name}: mean {summary:.2f} mm/h")
     whole = series.ends[-1] - series.starts[0]
-    share = float((series.ends - series.starts) / whole @ series.seen[:, number])
+    share = float((series.ends - series.starts) / whole @ series.spool.column(number)["seen"])
     return literal(
         f"{name}: {summary:.{1 if summary >= 1 else 2}f} mm"
         + f", {share:.0f}% measured" * (share < 99.5)
@@ -149,14 +151,16 @@ def write_rain_picture(path: Path, datasets: Iterable[xr.Dataset], basins: Basin
     figure.colorbar(shapes, ax=axes, label=f"{label}; {LEGEND}{hatched}", shrink=0.8)
     first, last = series.starts[0], series.ends[-1]
     margin = max((last - first) / 50, np.timedelta64(2, "m"))
+    drawn = [series.spool.column(number) for number in wettest]
+    highest = max(np.nan_to_num(records["value"]).max() for records in drawn)
     for row, number in enumerate(wettest):
         axes, ticks = figure.add_subplot(layout[row, 1]), _dates.AutoDateLocator(zone)
-        _draw_hyetograph(axes, series, number)
+        _draw_hyetograph(axes, series, drawn[row])
         axes.set_title(_caption(series, number, summary[number]), fontsize=9, loc="left")
         axes.set(
             ylabel="mm" if depth else "mm/h", xlim=_dates.date2num([first - margin, last + margin])
         )
-        axes.set_ylim(0, 1.1 * max(np.nan_to_num(series.values[:, wettest]).max(), 0.01))
+        axes.set_ylim(0, 1.1 * max(highest, 0.01))
         axes.xaxis.set_major_locator(ticks)
         axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(ticks, zone, show_offset=False))
         axes.tick_params(labelbottom=row == wettest.size - 1)

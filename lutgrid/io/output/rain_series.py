@@ -1,6 +1,6 @@
 """The rain of catchments or points over time, as models' files and hyetographs need it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -10,33 +10,47 @@ import xarray as xr
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, warn
 from lutgrid.io.output.clock import zone_of
+from lutgrid.io.output.spool import Spool
 from lutgrid.scan.kinds import millimetres
 
 # A value is partial if less than these shares of its interval, or of its catchment, were seen.
 WHOLE_TIME, WHOLE_AREA = 0.99, 0.9
+_RECORD = np.dtype([("value", "f4"), ("partial", "?"), ("seen", "u1")])
 _RAIN = ("depth", "ACRR", "rain_rate", "RATE")
+
+
+def _records(dataset: xr.Dataset, rain: xr.Variable) -> Array:
+    scale, _ = millimetres(rain.attrs.get("units", "")) or (1, "")
+    time, area = (
+        np.nan_to_num(dataset.variables[name].to_numpy()) if name in dataset.variables else 1.0
+        for name in ("time_coverage", "coverage")
+    )
+    records = np.empty(rain.shape, _RECORD)
+    records["value"] = rain.to_numpy() * scale
+    there = np.isfinite(records["value"])
+    records["partial"] = there & ((time < WHOLE_TIME) | (area < WHOLE_AREA))
+    records["seen"] = np.rint(100 * there * time * area)
+    return records
 
 
 @dataclass(frozen=True, eq=False)
 class RainSeries:
-    """``values`` are mm from ``starts`` to ``ends`` (UTC), or mm/h if those are the same.
+    """Values are mm from ``starts`` to ``ends`` (UTC), or mm/h if those are the same.
 
-    ``values``, ``partial`` and ``seen`` go by time and place. ``seen`` is the percentage of the
-    interval and the area that was measured. ``first`` is the first result.
+    ``first`` is the first result. The rest is in the ``spool``, by time and place: each ``value``,
+    whether it is ``partial``, and the percentage of the interval and the area that was ``seen``.
     """
 
     first: xr.Dataset
     ids: Sequence[str]
     starts: Array
     ends: Array
-    values: Array
-    partial: Array
-    seen: Array
+    spool: Spool
 
     @classmethod
     def of(cls, datasets: Iterable[xr.Dataset], what: str) -> "RainSeries":
         """Gather results in time order. ``what`` names the output in an error."""
-        first, ids, times, rows = None, None, [], []
+        first, ids, spool, times = None, None, None, []
         for dataset in datasets:
             variables = dataset.variables
             rain = next((variables[name] for name in _RAIN if name in variables), None)
@@ -48,27 +62,18 @@ class RainSeries:
             own = [str(each) for each in variables[rain.dims[0]].to_numpy()]
             span = variables["time_bounds" if "time_bounds" in variables else "time"].to_numpy()
             times.append(np.resize(span, 2).astype("M8[s]"))
-            if first is None:
-                first, ids = dataset, own
+            if spool is None:
+                first, ids, spool = dataset, own, Spool(len(own), _RECORD)
             elif own != ids or times[-1][1] <= times[-2][1]:
                 raise InputError(
                     f"The result at {times[-1][1]} is of other places than the one before it, or "
                     f"is not later. {what} holds one series. For several radars, give --rule, or "
                     "{radar} in the output's name."
                 )
-            scale, _ = millimetres(rain.attrs.get("units", "")) or (1, "")
-            values = (rain.to_numpy() * scale).astype(np.float32)
-            time, area = (
-                np.nan_to_num(variables[name].to_numpy()) if name in variables else 1.0
-                for name in ("time_coverage", "coverage")
-            )
-            there = np.isfinite(values)
-            partial = there & ((time < WHOLE_TIME) | (area < WHOLE_AREA))
-            rows.append((values, partial, np.rint(100 * there * time * area).astype(np.uint8)))
-        assert first is not None and ids is not None
+            spool.add(_records(dataset, rain))
+        assert first is not None and ids is not None and spool is not None
         starts, ends = np.array(times).T
-        values, partial, seen = map(np.array, zip(*rows, strict=True))
-        return cls(first, ids, starts, ends, values, partial, seen)
+        return cls(first, ids, starts, ends, spool)
 
     @property
     def is_depth(self) -> bool:
@@ -99,16 +104,34 @@ class RainSeries:
             taken[name.upper()] = own
         return list(map(spell, self.ids))
 
-    def first_of(self, marked: Array) -> str:
-        """Where and when the first of some values is, for a message."""
-        time, place = np.argwhere(marked)[0]
-        return f"the first is of {self.ids[place]!r} at {self.ends[time]}Z"
+    def places(self) -> Iterator[Array]:
+        """Each place's records in turn."""
+        return map(self.spool.column, range(len(self.ids)))
+
+    def sums(self, of: Callable[[Array], Array]) -> Array:
+        """Each place's sum over time of a function of the records."""
+        return np.asarray(sum(of(block).sum(axis=0, dtype=float) for block in self.spool.blocks()))
+
+    def tell(self, marked: Callable[[Array], Array], what: str, treatment: str) -> None:
+        """Warn of how many records are marked, if any, and of where and when the first is."""
+        count, rows, first = 0, 0, ""
+        for marks in map(marked, self.spool.blocks()):
+            if marks.any() and not first:
+                time, place = np.argwhere(marks)[0]
+                first = f"the first is of {self.ids[place]!r} at {self.ends[rows + time]}Z"
+            count, rows = count + int(marks.sum()), rows + len(marks)
+        if count:
+            warn(f"{count} of the {rows * len(self.ids)} {what} ({first}). {treatment}")
 
     def warn_of_partial(self, treatment: str) -> None:
         """Say that some values stand for less than their whole interval or catchment."""
-        if self.partial.any():
-            warn(
-                f"{self.partial.sum()} of the {self.values.size} values cover only part of their "
-                f"interval or catchment ({self.first_of(self.partial)}). {treatment} A .csv has "
-                "each one's coverage."
-            )
+        self.tell(
+            lambda records: records["partial"],
+            "values cover only part of their interval or catchment",
+            f"{treatment} A .csv has each one's coverage.",
+        )
+
+
+def is_missing(records: Array) -> Array:
+    """Which records have no value."""
+    return np.asarray(~np.isfinite(records["value"]))

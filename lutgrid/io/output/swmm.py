@@ -10,7 +10,7 @@ import xarray as xr
 
 from lutgrid.errors import InputError, warn
 from lutgrid.io.output.clock import on_clock
-from lutgrid.io.output.rain_series import RainSeries
+from lutgrid.io.output.rain_series import RainSeries, is_missing
 
 
 def _station(name: str) -> str:
@@ -49,16 +49,18 @@ def write_swmm(path: Path, datasets: Iterable[xr.Dataset]) -> None:
         raise InputError("A SWMM file holds depths. Give an interval, such as --interval 5min.")
     stations = series.names(_station, "SWMM")
     stamps = [f"{start:%Y %m %d %H %M}" for start in _starts(series)]
+    empty = []
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        for station, depths in zip(stations, series.values.T, strict=True):
-            pairs = zip(stamps, depths.tolist(), strict=True)
+        for station, records in zip(stations, series.places(), strict=True):
+            pairs = zip(stamps, records["value"].tolist(), strict=True)
             file.writelines(f"{station} {stamp} {mm:.4f}\n" for stamp, mm in pairs if mm == mm)
-    missing = np.isnan(series.values)
-    if missing.any():
-        warn(
-            f"{missing.sum()} of the {missing.size} depths are missing ({series.first_of(missing)})"
-            ". They have no line in the file, and SWMM will take those times as dry."
-        )
-    if empty := [stations[number] for number in np.flatnonzero(missing.all(axis=0))]:
+            if is_missing(records).all():
+                empty.append(station)
+    series.tell(
+        is_missing,
+        "depths are missing",
+        "They have no line in the file, and SWMM will take those times as dry.",
+    )
+    if empty:
         warn(f"SWMM will refuse a rain gage with no depth at all: {', '.join(empty[:10])}.")
     series.warn_of_partial("SWMM will take them as whole.")

@@ -133,3 +133,13 @@ def test_csv_times_carry_their_offset():
     lutgrid.write(depths([1, 2, 3], AUTUMN, timezone="Europe/Berlin"), "r.csv")
     ends = [row["end"][11:] for row in rows_of("r.csv")]
     assert ends == ["02:00:00+02:00", "02:00:00+01:00", "03:00:00+01:00"]
+
+
+@pytest.mark.parametrize("block", [1, 24, 36])
+def test_a_series_that_spills_to_disk_keeps_its_order(block, monkeypatch):
+    monkeypatch.setattr("lutgrid.io.output.spool._BLOCK", block)
+    series = depths([6, 1, np.nan], ids="ab")
+    with pytest.warns(LutgridWarning, match="2 of the 6 .* of 'a' at 2024-06-01T15"):
+        lutgrid.write((each.assign(depth=each["depth"] * [1, 2]) for each in series), "r.dat")
+    lines = Path("r.dat").read_text().splitlines()
+    assert [float(line.split()[-1]) for line in lines] == [6, 1, 12, 2]
