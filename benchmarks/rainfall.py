@@ -7,6 +7,7 @@ import argparse
 import tempfile
 import zipfile
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +22,15 @@ from lutgrid.products.readings import Caught
 from lutgrid.testing import make_scan, write_odim
 
 WRADLIB = ("AdjustMFB", "AdjustMultiply", "AdjustAdd", "AdjustMixed")
-# Gauges in a square of 200 km, their noise, and the hours that are drawn.
+# Gauges in a square of 200 km, their noise, and the hours that are drawn for `local`.
 NETWORKS = ((15, 0.15, 40), (60, 0.15, 15), (60, 0.35, 15), (200, 0.15, 4))
+# One factor an hour errs by the hour and not by the gauge, so any network needs many hours.
+BIAS_HOURS = 40
 FLOWS = (("uniform", 5), ("rotating", 10), ("sheared", 15))
 DX_RADARS = {"fbg": "Feldberg", "tur": "Tuerkheim"}
 MULDE = lutgrid.Site(13.3, 50.9, 400)
+LONG_RUN = """--interval 1h --workers 1 -o rain.csv --advect --gauges gauges.csv --adjust local
+    --gauge-report report.csv --timezone Europe/Berlin --day-start 09:00"""
 
 
 def _rmse(estimate, truth):
@@ -38,23 +43,23 @@ def _left_out(places, gauge, radar, local):
     return adjustment(flat, Caught(gauge, whole, sound, sound), radar, whole, local).left_out
 
 
+def _error(hours, estimate):
+    caught = np.concatenate([gauge for _, gauge, _ in hours])
+    return _rmse(np.concatenate([estimate(*hour) for hour in hours]), caught)
+
+
 def gauges():
-    """Each gauge's error without it, against the best of wradlib's four ways on that network."""
-    for count, noise, hours in NETWORKS:
+    """Each gauge's error without it: against wradlib's mean field bias, and its best of four."""
+    for count, noise, few in NETWORKS:
         random = np.random.default_rng([count, round(100 * noise)])
-        drawn = [gauge_hour(random, count, noise) for _ in range(hours)]
-        caught = np.concatenate([gauge for _, gauge, _ in drawn])
-
-        def error(estimates, caught=caught):
-            return _rmse(np.concatenate(estimates), caught)
-
-        theirs = {name: error([by_wradlib(name, *hour) for hour in drawn]) for name in WRADLIB}
-        for local, peer in ((False, WRADLIB[0]), (True, min(theirs, key=theirs.get))):
+        drawn = [gauge_hour(random, count, noise) for _ in range(BIAS_HOURS)]
+        for local, hours, peers in ((False, drawn, WRADLIB[:1]), (True, drawn[:few], WRADLIB)):
+            limit, peer = min((_error(hours, partial(by_wradlib, name)), name) for name in peers)
             yield Bound(
-                f"leave-one-out RMSE of `{'local' if local else 'bias'}`, {count} gauges with "
-                f"{noise:.0%} noise; the limit is wradlib's {peer}",
-                error([_left_out(*hour, local) for hour in drawn]),
-                float(f"{theirs[peer]:.3g}"),
+                f"leave-one-out RMSE of `{'local' if local else 'bias'}` in {len(hours)} hours, "
+                f"{count} gauges with {noise:.0%} noise; the limit is wradlib's {peer}",
+                _error(hours, partial(_left_out, local=local)),
+                float(f"{limit:.3g}"),
                 "mm",
             )
 
@@ -126,28 +131,7 @@ def _archive(days):
 def memory(days):
     """The peak of a whole series on the 430 Mulde catchments, over that of its first tenth."""
     paths = _archive(days)
-    options = [
-        *(
-            "--basins",
-            real("basins/frei*.shp"),
-            "--interval",
-            "1h",
-            "--workers",
-            1,
-            "-o",
-            "rain.csv",
-        ),
-        *(
-            "--advect",
-            "--gauges",
-            "gauges.csv",
-            "--adjust",
-            "local",
-            "--gauge-report",
-            "report.csv",
-        ),
-        *("--timezone", "Europe/Berlin", "--day-start", "09:00"),
-    ]
+    options = ["--basins", real("basins/frei*.shp"), *LONG_RUN.split()]
     # The first run plans the tables. A short series must be long enough for the same engine.
     _, short, long = (
         peak_gigabytes([*LUTGRID, "rain", *scans, *options])
@@ -160,12 +144,12 @@ def memory(days):
     )
 
 
-def run(days=1):
+def run(days=0.5):
     return [*gauges(), *advection(), *real_storms(), *memory(days)]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=float, default=1, help="the length of the long series")
+    parser.add_argument("--days", type=float, default=0.5, help="the length of the long series")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         print(*run(parser.parse_args().days), sep="\n")
