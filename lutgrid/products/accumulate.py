@@ -40,13 +40,17 @@ def _rate_name(dataset: xr.Dataset) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """The rain of one moment: on the target, and perhaps at gauges and on the map of a grid."""
+    """The rain of one moment: on the target, and perhaps at gauges and on the map of a grid.
+
+    ``scans`` are the radars and nominal times behind the map, where they are known.
+    """
 
     result: xr.Dataset
     time: np.datetime64
     at_gauges: Array | None = None
     on_map: Array | None = None
     grid: Grid | None = None
+    scans: frozenset[tuple[str, np.datetime64]] = frozenset()
 
     @property
     def nominal(self) -> np.datetime64:

@@ -5,11 +5,12 @@ At the share f of the step, R(x) = (1 - f) R0(x - f v) + f R1(x + (1 - f) v).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lutgrid.arrays import Array
+from lutgrid.errors import warn
 from lutgrid.geometry.grid import Grid
 from lutgrid.products.accumulate import Course, Layers, Rates, straight
 from lutgrid.products.motion import displacement
@@ -83,8 +84,18 @@ class Advection:
     ways: Callable[[Rates, Grid], dict[str, FromMap]]
     followed: int = 0
     lost: int = 0
+    _held: set[str] = field(default_factory=set)
+
+    def _warn_of_held(self, before: Rates, after: Rates) -> None:
+        for radar in sorted({radar for radar, _ in before.scans & after.scans} - self._held):
+            self._held.add(radar)
+            warn(
+                f"A scan of {radar} serves two mosaics in a row, so its storms stand still and are "
+                "not followed then. If that radar is always slower, give its step as --every."
+            )
 
     def __call__(self, before: Rates, after: Rates) -> Course:
+        self._warn_of_held(before, after)
         line, early, late, grid = straight(before, after), before.on_map, after.on_map, after.grid
         if early is None or late is None or grid is None or before.grid != grid:
             self.lost += 1

@@ -1,10 +1,12 @@
 """Why a result has no value at all."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
+from lutgrid.errors import LutgridError, warn
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.points import Points
 from lutgrid.geometry.target import Target
@@ -46,7 +48,7 @@ def _no_gates(gridder: Gridder, scans: Sequence[Volume]) -> str:
     )
 
 
-def cause_of_blank(gridder: Gridder, scans: Sequence[Volume], result: xr.Dataset) -> str:
+def _cause(gridder: Gridder, scans: Sequence[Volume], result: xr.Dataset) -> str:
     """The likeliest reason, with its remedy, why these scans gave a blank result."""
     tables = [table for scan in scans for table in gridder.tables(scan)]
     if not any(table.factors[-1].count for table in tables):
@@ -64,3 +66,14 @@ def cause_of_blank(gridder: Gridder, scans: Sequence[Volume], result: xr.Dataset
     )
     state = "not measured" if counted else "not measured or without echo"
     return f"The gates there are {state} in the file{f', or left out by {flags}' if flags else ''}."
+
+
+def warn_of_blank(
+    gridder: Gridder, scans: Sequence[Volume], result: xr.Dataset, mosaic: bool
+) -> None:
+    """Warn without the time, so that a long outage is told once."""
+    whose, cause = "A mosaic" if mosaic else f"A scan of {scans[0].radar}", ""
+    # A mosaic has gone on without any scan that cannot be planned.
+    with suppress(LutgridError):
+        cause = _cause(gridder, scans, result)
+    warn(f"{whose} gives no value at all. {cause}".strip())

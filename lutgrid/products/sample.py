@@ -8,12 +8,13 @@ import xarray as xr
 
 from lutgrid.apply.dataset import serving_gates
 from lutgrid.arrays import Array, heading
-from lutgrid.errors import InputError, warn
+from lutgrid.errors import warn
 from lutgrid.geometry.points import Points
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
+from lutgrid.spec.time import TimeOptions
 from lutgrid.table.table import Table
 
 # Seconds between a point and its gate past which the match deserves a warning.
@@ -32,13 +33,31 @@ _COLUMNS = {
 }
 
 
-def on_the_ground(points: Points) -> Points:
-    """Points as rain takes them: under the sweep whatever their altitude, and each just once."""
-    places = zip(points.ids, points.longitude.tolist(), points.latitude.tolist(), strict=True)
-    ids, longitude, latitude = zip(*dict.fromkeys(places), strict=True)
-    if points.time is not None and len(set(ids)) < len(ids):
-        raise InputError("These points move, but a depth needs a fixed place. Drop the interval.")
-    return Points(longitude, latitude, ids=ids)
+def for_rain(points: Points, options: TimeOptions) -> Points:
+    """The places at which some points take their rain rates or, with an interval, their depths.
+
+    Gauges stand on the ground, and a series of their readings names each many times. Other points
+    with times and altitudes are in the air.
+    """
+    aloft = None if points.time is None else points.altitude
+    if not options.interval:
+        return Points(
+            points.longitude, points.latitude, altitude=aloft, time=points.time, ids=points.ids
+        )
+    lines = list(zip(points.ids, points.longitude.tolist(), points.latitude.tolist(), strict=True))
+    heights = [0] * len(lines) if aloft is None else aloft.tolist()
+    repeated = len(set(zip(lines, heights, strict=True))) < len(lines)
+    if repeated or options.gauges or options.advect:
+        lines, aloft = list(dict.fromkeys(lines)), None
+    ids, longitude, latitude = zip(*lines, strict=True)
+    if aloft is not None:
+        warn(
+            "The points have times and altitudes, so their depths are those in the air at each "
+            "altitude. For rain on the ground, remove that column."
+        )
+    if len(set(ids)) < len(ids):
+        warn("Some ids stand at several places. Each place gets a depth of its own.")
+    return Points(longitude, latitude, altitude=aloft, ids=ids)
 
 
 def _gates(

@@ -11,10 +11,11 @@ from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.points import Points
 from lutgrid.geometry.target import Target
+from lutgrid.planner.beside import table_beside
 from lutgrid.planner.request import Request
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.mosaic import Mosaic
-from lutgrid.run.selection import Step
+from lutgrid.run.selection import Entry, Step, by_radar, cadence, max_gap
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.planning import PlanningOptions
 from lutgrid.spec.product import ProductSpec
@@ -22,6 +23,7 @@ from lutgrid.table.table import Table
 
 # The reach that is allowed for, in metres, while some of a network's radars are still unknown.
 _ANYWHERE = 5e6
+_SLOW_CYCLES = np.array([6, 10, 12, 15, 20, 30, 60], "m8[m]").astype("m8[s]")
 
 
 def require_followable(target: Target | None, spec: ProductSpec, table: Table | None) -> None:
@@ -32,11 +34,18 @@ def require_followable(target: Target | None, spec: ProductSpec, table: Table | 
             "Gauges and advection are for rain at the ground: on a grid of one level, in "
             "catchments or at points. Drop the section or the heights."
         )
-    if table and table.spec.blockage is not None:
-        raise InputError(
-            "Gauges and advection need tables of their own, which cannot take the terrain from a "
-            "stored one. Give the target and --terrain in place of --table."
-        )
+
+
+def mosaic_cycle(volumes: Sequence[Entry], spec: ProductSpec) -> np.timedelta64:
+    """The step between mosaics. Under advection it is as slow as the quickest radar.
+
+    A scan that served two mosaics would make its storms stand still, and then jump.
+    """
+    gaps = [np.diff(np.array([each.time for each in own])) for own in by_radar(volumes).values()]
+    usual = [np.median(each) * 1.1 for each in gaps if each.size]
+    if not (spec.time.advect and usual):
+        return cadence(volumes)
+    return max([cadence(volumes), *_SLOW_CYCLES[min(*usual, max_gap(spec)) >= _SLOW_CYCLES]])
 
 
 def _planning_of(table: Table, scan: Volume) -> PlanningOptions:
@@ -83,6 +92,7 @@ class Companions:
         gridder = main.gridder if isinstance(main, Mosaic) else main
         plan, options = gridder.plan, gridder.spec.time
         target = main.target if isinstance(main, Mosaic) else plan.target
+        self._blocked = plan if isinstance(plan, Table) and plan.spec.blockage else None
         if isinstance(plan, Table):
             plan = Request(target=target, planning=_planning_of(plan, scans[0]))
         require_followable(target, gridder.spec, None)
@@ -106,7 +116,9 @@ class Companions:
     def _source(self, target: Target, method: str) -> _Source:
         planning = replace(self._request.planning, method=method, options={})  # type: ignore[arg-type]
         request = replace(self._request, target=target, planning=planning, mask=None, crop=False)
-        gridder = replace(self._gridder, plan=request, pinned=[])
+        threads = self._gridder.runtime.threads
+        plan = table_beside(self._blocked, request, threads) if self._blocked else request
+        gridder = replace(self._gridder, plan=plan, pinned=[])
         return _Source(target, Mosaic(gridder) if self._network else gridder)
 
     def _sources(self, gauges: Points | None) -> list[_Source | None]:

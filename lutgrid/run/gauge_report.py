@@ -77,6 +77,7 @@ class Tally:
     adjusted: int = 0
     limited: int = 0
     scored: int = 0
+    unchecked: int = 0
     lacking: Counter[str] = field(default_factory=Counter)
     faults: dict[str, Counter[str]] = field(default_factory=dict)
     # The sums of the gauges; then of the error and its square, for the radar and for left_out.
@@ -94,7 +95,10 @@ class Tally:
             if status in SUSPECT or (status in ("missing", "incomplete") and reporting):
                 self.faults.setdefault(status, Counter())[name] += 1
         gauge = found.gauge[own := found.scored]
-        errors = found.radar[own] - gauge, found.left_out[own] - gauge
+        # Without an outlier the others may agree, but the result has kept the radar's depth.
+        after = found.left_out if found.used else found.radar
+        errors = found.radar[own] - gauge, after[own] - gauge
+        self.unchecked += found.used == LEAST_PAIRS
         new = gauge.sum(), *((each**power).sum() for each in errors for power in (1, 2))
         self._sums = [old + float(each) for old, each in zip(self._sums, new, strict=True)]
         self.scored += gauge.size
@@ -104,7 +108,11 @@ class Tally:
         found = []
         if self.faults:
             kinds = "; ".join(f"{status}: {_some(own)}" for status, own in self.faults.items())
-            found.append(f"Some gauges' readings were left out. {kinds[0].upper()}{kinds[1:]}.")
+            unfit = " A reading that does not fit into the interval counts as missing."
+            found.append(
+                f"Some gauges' readings were left out. {kinds[0].upper()}{kinds[1:]}."
+                + unfit * ("missing" in self.faults)
+            )
         if self.lacking:
             cause = _CAUSES.get(self.lacking.most_common(1)[0][0], "")
             found.append(
@@ -128,7 +136,18 @@ class Tally:
             f"RMSE {np.sqrt(squares / self.scored):.2f} mm, bias {error / total:+.0%}"
             for error, squares in (sums[:2], sums[2:])
         )
-        return (
-            f"{done} Error at {self.scored} sound, wet readings, before: {before}; "
-            f"after, with each gauge left out in turn: {after}."
-        )
+        error = f"{done} Error at {self.scored} sound, wet readings"
+        if not self.adjusted:
+            return f"{error}, by radar alone: {before}."
+        text = f"{error}, before: {before}; after, with each gauge left out in turn: {after}."
+        if sums[3] > 1.05**2 * sums[1]:
+            text += (
+                " The adjustment makes the error larger. Check the gauges' places, their times' "
+                "zone, and that each time is the end of its reading."
+            )
+        if self.unchecked:
+            text += (
+                f" In {self.unchecked} intervals just {LEAST_PAIRS} gauges count, so leaving one "
+                "out leaves the radar's depth, and shows nothing of the adjustment."
+            )
+        return text

@@ -12,26 +12,50 @@ from lutgrid.apply.choices import sharing_corrections, wanted_fields
 from lutgrid.apply.results import time_of
 from lutgrid.corrections.gates import opened
 from lutgrid.corrections.rain import relation_of
-from lutgrid.errors import InputError, LutgridError, require_choice, warn
+from lutgrid.errors import InputError, require_choice
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.grid import Grid
 from lutgrid.geometry.points import Points
+from lutgrid.geometry.target import Target
 from lutgrid.io.radar.read import read
 from lutgrid.io.targets.gauges import Gauges, read_gauges
 from lutgrid.planner.methods import as_method
 from lutgrid.planner.plan import Runtime
 from lutgrid.planner.request import Request
 from lutgrid.products.accumulate import Rates
-from lutgrid.products.blank import cause_of_blank, is_blank
+from lutgrid.products.blank import is_blank, warn_of_blank
 from lutgrid.products.gridder import Gridder
 from lutgrid.products.mosaic import Mosaic
-from lutgrid.products.sample import on_the_ground, sample_scan
+from lutgrid.products.sample import for_rain, sample_scan
 from lutgrid.run.companions import Companions, require_followable
 from lutgrid.run.selection import Step
 from lutgrid.run.targets import request_for, stated_table, stated_target
 from lutgrid.scan.volume import Volume
 from lutgrid.spec.product import ProductSpec
+from lutgrid.table.table import Table
 from lutgrid.weights.engine import held_engine
+
+
+def _target(spec: ProductSpec) -> Target | None:
+    target, rain = stated_target(spec.target), spec.time.interval or spec.values.product == "rate"
+    if rain and spec.target.points is not None and isinstance(target, Points):
+        return for_rain(target, spec.time)
+    return target
+
+
+def _settled(asked: ProductSpec, target: Target | None, table: Table | None) -> ProductSpec:
+    """The spec with what it implies. A mistake stops here, or every scan would seem a bad one."""
+    product, planning = asked.values.product, asked.planning
+    rainy = product in ("rate", "depth") or asked.time.interval or isinstance(target, Basins)
+    spec = asked.but(rain=True) if rainy and not asked.rain.given() else asked
+    held_engine()
+    relation_of(asked.rain)
+    if read_now := opened(asked.gates):
+        spec = spec.but(**read_now)
+    as_method(planning.method or (target or Grid).usual_method, planning.options)
+    if table and product in ("ppi", "cappi", "pcappi"):
+        require_choice("product of this table", product, [table.provenance.get("product", "")])
+    return spec
 
 
 class Job:
@@ -45,24 +69,10 @@ class Job:
     def __init__(self, asked: ProductSpec, runtime: Runtime, *, follow: bool = False) -> None:
         self.asked, self.runtime, self.follow = asked, runtime, follow
         self.table = stated_table(asked)
-        self.target = self.table.target if self.table else stated_target(asked.target)
-        product, planning = asked.values.product, asked.planning
-        if asked.target.points is not None and isinstance(self.target, Points):
-            at_gauges = asked.time.interval or (product == "rate" and self.target.time is None)
-            self.target = on_the_ground(self.target) if at_gauges else self.target
+        self.target = self.table.target if self.table else _target(asked)
         self.basins = self.target if isinstance(self.target, Basins) else None
         self.points = self.target if isinstance(self.target, Points) else None
-        rainy = product in ("rate", "depth") or asked.time.interval or self.basins
-        self.spec = asked.but(rain=True) if rainy and not asked.rain.given() else asked
-        # A mistake stops the job here, or else every scan would be taken for a bad one.
-        held_engine()
-        relation_of(asked.rain)
-        if read_now := opened(asked.gates):
-            self.spec = self.spec.but(**read_now)
-        as_method(planning.method or (self.target or Grid).usual_method, planning.options)
-        if self.table and product in ("ppi", "cappi", "pcappi"):
-            own = self.table.provenance.get("product", "")
-            require_choice("product of this table", product, [own])
+        self.spec = _settled(asked, self.target, self.table)
         self.gauges = self.read_gauges()
         if self._needs_companions:
             require_followable(self.target, asked, self.table)
@@ -180,16 +190,8 @@ class Job:
         if options.timezone and not options.interval:
             result.attrs["timezone"] = options.timezone
         if is_blank(result):
-            self._explain(scans, result)
+            warn_of_blank(self.gridder(scans[0]), scans, result, self.network is not None)
         return result
-
-    def _explain(self, scans: Sequence[Volume], blank: xr.Dataset) -> None:
-        """Warn without the time, so that a long outage is told once."""
-        whose, cause = "A mosaic" if self.network else f"A scan of {scans[0].radar}", ""
-        # A mosaic has gone on without any scan that cannot be planned.
-        with suppress(LutgridError):
-            cause = cause_of_blank(self.gridder(scans[0]), scans, blank)
-        warn(f"{whose} gives no value at all. {cause}".strip())
 
     def rates(self, scans: Sequence[Volume], step: Step | None = None) -> Rates:
         """The :meth:`result`, with all else that a depth needs of these scans."""
@@ -199,4 +201,5 @@ class Job:
         with sharing_corrections():
             result, companions = self.result(scans, step), self._companions_of(scans[0])
             others = companions(scans, step, self.gauge_points)
-        return Rates(result, time_of(result), *others, companions.grid)
+        own = frozenset((scan.radar, scan.time) for scan in scans)
+        return Rates(result, time_of(result), *others, companions.grid, own)

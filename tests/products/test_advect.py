@@ -102,3 +102,31 @@ def test_even_rain_is_accumulated_plainly_with_a_note():
 def test_levels_are_refused():
     with pytest.raises(lutgrid.InputError, match="rain at the ground"):
         lutgrid.grid(scans((0,)), heights=[500, 1000], interval="1h", advect=True)
+
+
+def two_radars(*steps):
+    """Half an hour of a cell that crosses the first radar at 60 km/h; the second stands aside."""
+
+    def cell(minute):
+        return lambda x, y, z: 40 * np.exp(-((x + 15e3 - 1e3 * minute) ** 2 + y**2) / 3000**2)
+
+    sites = SITE, lutgrid.Site(*SITE.from_xy(0, 45_000), 100)
+    return [
+        scan_of(
+            {"RATE": 0 if far else cell(minute)},
+            time=f"2024-06-01T12:{minute:02}",
+            site=sites[far],
+            radar="ab"[far],
+        )
+        for far, step in enumerate(steps)
+        for minute in range(0, 31, step)
+    ]
+
+
+def test_a_slow_radar_in_a_quick_mosaic_is_told_of_and_every_mends_it():
+    scans, basins = two_radars(15, 5), boxes((6, -0.5, 9, 0.5), (0, 44, 1, 45))
+    with pytest.warns(lutgrid.LutgridWarning, match="scan of a serves two mosaics"):
+        lutgrid.rain(scans, basins, interval="30min", advect=True)
+    with pytest.warns(lutgrid.LutgridWarning, match="in no mosaic"):
+        result = lutgrid.rain(scans, basins, interval="30min", advect=True, every="15min")
+    assert result["depth"][0, 0] == pytest.approx(40 * 3 * np.sqrt(np.pi) / 60, rel=0.06)

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -6,8 +7,10 @@ import pytest
 import lutgrid
 from lutgrid.products.adjustment import adjustment
 from lutgrid.products.readings import Caught, Readings
+from lutgrid.run.gauge_report import Tally
 from tests.gauge_files import gauge_file
 from tests.helpers import SITE, boxes, geojson, rows_of, scan_file, scan_of, square
+from tests.terrain import raster
 
 NOON, HOUR = np.datetime64("2024-06-01T12:00:00"), np.timedelta64(1, "h")
 NAN = np.nan
@@ -75,7 +78,9 @@ def test_a_gauge_has_no_part_in_its_own_estimate(local):
 def test_local_factors_keep_neighbours_that_agree_and_fade_to_the_bias():
     found = adjusted([4] * 9 + [16] * 6, 4, local=True)
     assert found.adjusted[[2, 12]] == pytest.approx([4, 16], rel=0.05)
-    assert found.factors.at(np.array([[0, 900.0, 0]])) == pytest.approx([found.factors.bias], rel=1e-3)
+    assert found.factors.at(np.array([[0, 900.0, 0]])) == pytest.approx(
+        [found.factors.bias], rel=1e-3
+    )
 
 
 def hour_of(rate, **options):
@@ -128,3 +133,40 @@ def test_the_command_reports_gauges_and_errors(cli):
     before = Path("gauges.csv").read_bytes()
     assert "overwrite" in cli(*command, "--gauge-report gauges.csv", status=1)
     assert Path("gauges.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("sweep", [None, "hybrid"])
+def test_a_stored_table_brings_its_terrain_to_the_gauges_and_the_map(sweep):
+    # The ridges hide 30% of the lowest beam in the east, and too much in the west.
+    scans = [scan_of(40, time=NOON + 1200 * n, elevations=(0.5, 3)) for n in range(4)]
+    basins, options = boxes((14, -3, 22, 3)), {"terrain": raster("dem.tif"), "sweep": sweep}
+    gauges = gauge_file({"13:00": dict.fromkeys([(0, 15), (0, -15), (20, 0), (-20, 0)], 20)})
+    depth = {"interval": "1h", "gauges": gauges, "adjust": "local", "advect": True}
+    lutgrid.plan(scans[0], basins, **options).save("table.zarr")
+    direct = lutgrid.rain(scans, basins, **options, **depth)
+    Path("dem.tif").unlink()
+    stored = lutgrid.rain(scans, table="table.zarr", gauge_report="report.csv", **depth)
+    radar = [float(row["radar"] or "nan") for row in rows_of("report.csv")]
+    free = 50 ** (1 / 1.6)
+    expected = [free, free, free / 0.7 ** (1 / 1.6), free if sweep else NAN]
+    assert radar == pytest.approx(expected, rel=0.03, nan_ok=True)
+    assert stored["depth"].item() == pytest.approx(direct["depth"].item())
+
+
+def test_the_summary_claims_no_adjustment_that_was_not_made():
+    # Two gauges lie near the median. Without one of them, three others agree.
+    tally, split = Tally(), adjusted([1, 1, 2.9, 8, 20, 20], 1)
+    assert split.used == 0
+    assert split.left_out[3] != 1
+    tally.add("abcdef", split, True)
+    assert tally.summary().endswith("by radar alone: RMSE 5.13 mm, bias -82%.")
+    tally.add("abc", adjusted([2, 2, 2], 1), True)
+    before, after = re.findall(r"RMSE \S+", tally.summary())
+    assert before == after
+    assert "just 3 gauges" in tally.summary()
+
+
+def test_the_summary_tells_when_gauges_do_harm():
+    tally = Tally()
+    tally.add("abcd", adjusted([2, 6, 2, 6], 4), True)
+    assert "makes the error larger" in tally.summary()

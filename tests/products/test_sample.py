@@ -45,3 +45,22 @@ def test_identifiers_stay_text(cli):
     cli("sample s.h5 --points p.csv -o out.csv")
     assert [row["id"] for row in rows_of("out.csv")] == ["007", "'=1+1", 'a,"b', "'@x"]
     assert "overwrite the input" in cli("sample s.h5 --points p.csv -o p.csv", status=1)
+
+
+def depths_at(cli, *lines):
+    """The mm in 20 minutes at some points, of 3 mm/h near the ground and 12 mm/h above 800 m."""
+    for minute in (0, 20):
+        rate = {"RATE": lambda x, y, z: np.where(z > 800, 12, 3)}
+        scan_file(f"in/{minute}.h5", rate, minute, elevations=(0.5, 3, 8))
+    Path("p.csv").write_text("\n".join(["id,lon,lat,altitude,time", *lines]))
+    Path("r.toml").write_text('[[products]]\npoints = "p.csv"\ninterval = "20min"')
+    printed = cli("rain in --recipe r.toml -o r.csv")
+    return [round(float(row["depth"]), 2) for row in rows_of("r.csv")], printed
+
+
+def test_a_series_of_readings_is_on_the_ground_and_a_track_in_the_air(cli):
+    readings = [f"a,5.2,50.1,1100,2024-06-01 {hour}:00" for hour in (12, 13)]
+    assert depths_at(cli, *readings)[0] == [1]
+    depths, printed = depths_at(cli, readings[0], "a,5.21,50.1,1100,2024-06-01 12:10")
+    assert depths == [4, 4]
+    assert "in the air" in printed
