@@ -65,7 +65,7 @@ def _first_turn(angles: Array, times: Array) -> Array:
     moves = wrap(np.diff(angles[order]))
     keep = np.ones(angles.size, bool)
     one_way = moves.size and abs(moves.sum()) > max(361, 0.9 * np.abs(moves).sum())
-    if one_way and (np.diff(times[order]) > np.timedelta64(0)).all():
+    if one_way and (np.diff(times[order]) > np.timedelta64(0, "ms")).all():
         keep[order[1:]] = np.abs(np.cumsum(moves)) < 360 - abs(np.median(moves)) / 2
     return keep
 

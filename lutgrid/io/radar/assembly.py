@@ -14,6 +14,8 @@ from lutgrid.limits import check_limit
 from lutgrid.scan.field import Field
 from lutgrid.scan.sweep import Sweep, check_size
 
+# What CfRadial states, and a format that holds nothing else need not.
+FIXED_RADAR = {"platform_type": "fixed", "instrument_type": "radar"}
 # Metres that a fixed radar's satellite position may wander.
 _WANDER = 100.0
 _STRAY_TIME = np.timedelta64(2, "h")
@@ -88,7 +90,9 @@ def _believable(time: Array) -> Array:
     known = np.sort(time[~np.isnat(time)])
     if not known.size or known[-1] - known[0] < _STRAY_TIME:
         return time
-    return np.where(abs(time - known[known.size // 2]) < _STRAY_TIME, time, np.datetime64("NaT"))
+    return np.where(
+        abs(time - known[known.size // 2]) < _STRAY_TIME, time, np.datetime64("NaT", "ms")
+    )
 
 
 def ordered_sweep(

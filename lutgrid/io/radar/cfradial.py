@@ -116,8 +116,11 @@ class _Rays:
         names = [
             name for name in variables if not (name in others or cf.NOT_FIELDS.fullmatch(name))
         ]
+        attrs = self._root.group.attrs
+        origin = [str(attrs.get(key, "")) for key in ("history", "comment", "source")]
+        by_xradar = "xradar" in " ".join(origin) or origin[2] == "Sigmet"
         return [
-            Moment(name, variable, self._name, self._blank)
+            Moment(name, variable, self._name, self._blank, by_xradar)
             for name in names
             if (variable := variables.get(name))
             if variable.shape in shapes and variable.dtype.kind in "fiu"

@@ -7,9 +7,10 @@ import numpy as np
 
 from lutgrid.arrays import Array
 from lutgrid.errors import warn
-from lutgrid.io.radar.cf import Packing
+from lutgrid.io.radar.cf import Packing, listed
 from lutgrid.io.radar.detect import lazily
 from lutgrid.io.radar.netcdf import Variable
+from lutgrid.io.radar.xradar_exports import with_blanks
 from lutgrid.scan.field import Field
 from lutgrid.scan.kinds import identify
 
@@ -35,11 +36,17 @@ def ragged(variable: Variable, starts: Array, counts: Array, rows: Array) -> tup
 class Moment:
     """One variable of gates. ``trimmed`` tells whether its valid range has blanked any yet."""
 
-    def __init__(self, name: str, variable: Variable, file: str, blank: str) -> None:
+    def __init__(
+        self, name: str, variable: Variable, file: str, blank: str, by_xradar: bool
+    ) -> None:
         self.name, self.variable, self._file, self._blank = name, variable, file, blank
         attrs = variable.attrs()
         self.packing = Packing.of(variable.dtype, attrs)
         self._units, self._standard = (str(attrs.get(k, "")) for k in ("units", "standard_name"))
+        # A code that xradar was given as the fill value, or as no echo, it writes as such.
+        self._undeclared = (
+            by_xradar and not np.isfinite(listed(attrs, "_FillValue", "_Undetect")).any()
+        )
         self.trimmed = False
         # Once the file is open, its notes are written, and there is only the warning left.
         self.warns = False
@@ -71,7 +78,7 @@ class Moment:
     def field(self, read: Callable[[], tuple[Array, Array | None]], nyquist: float | None) -> Field:
         """The field of the sweep whose stored numbers ``read`` gives."""
         coding, blanks = self.packing.coding()
-        return Field.named(
+        field = Field.named(
             self.name,
             lazily(self._file, partial(self._load, read)),
             coding=coding,
@@ -81,6 +88,9 @@ class Moment:
             blanks=blanks,
             blank=self._blank,
         )
+        if not self._undeclared or self.packing.limited:
+            return field
+        return with_blanks(field, self.packing.dtype, self._blank, f"{self._file}: {self.name}")
 
 
 def trimmed_note(moments: list[Moment]) -> str:

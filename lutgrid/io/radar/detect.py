@@ -26,6 +26,7 @@ _CONVERT = {
     "chill": ("CSU-CHILL", "Give pyart.io.read_chl's Radar, or write that as CfRadial"),
     "cinrad": ("CINRAD", "Convert it to CfRadial with pycwr"),
     "edge": ("EDGE netCDF", "Give pyart.aux_io.read_edge_netcdf's Radar, or write it as CfRadial"),
+    "cdm": ("Unidata CDM netCDF", "Give the Level II file, or pyart.io.read_nexrad_cdm's Radar"),
     "dorade": ("DORADE", "Convert it to CfRadial with RadxConvert"),
     "rapic": ("Rapic", "Convert it to CfRadial with RadxConvert"),
     "compress": ("Unix compress (.Z)", "Unpack it first, with gzip -d"),
@@ -127,5 +128,7 @@ def plain_format(content: bytes) -> str | None:
     if content.startswith(b"CDF"):
         if b"sweep_start_ray" in content:
             return "cfradial"
+        if b"cdm_data_type" in content and b"radialR" in content:
+            return "cdm"
         return "edge" if b"TypeName" in content and b"Azimuth" in content else None
     return next((form for form, sign in _SIGNS.items() if re.match(sign, content, re.DOTALL)), None)

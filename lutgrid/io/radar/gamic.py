@@ -12,6 +12,7 @@ from lutgrid.arrays import Array
 from lutgrid.geometry.site import Site
 from lutgrid.io.hdf5 import Attributes, open_image, read_array
 from lutgrid.io.radar.assembly import (
+    FIXED_RADAR,
     Salvage,
     beam_facts,
     first_time,
@@ -100,7 +101,9 @@ def _sweep(scan: Any, how: Attributes, name: str, blank: str, salvage: Salvage) 
     # A ray that was never taken keeps a header of zeros.
     taken = rays["timestamp"] > 0
     if taken.any():
-        time = np.where(taken, (rays["timestamp"] // 1000).astype("M8[ms]"), np.datetime64("NaT"))
+        time = np.where(
+            taken, (rays["timestamp"] // 1000).astype("M8[ms]"), np.datetime64("NaT", "ms")
+        )
         azimuth[~taken] = np.nan
     else:
         time = np.full(rays.size, str(how["timestamp"]).rstrip("Z"), "M8[ms]")
@@ -124,6 +127,7 @@ def read_volume(content: bytes | File, name: str, blank: str) -> Volume:
         time=first_time(sweeps),
         sweeps=sweeps,
         metadata={
+            **FIXED_RADAR,
             "source": "gamic",
             "site_name": how.get("site_name", ""),
             "scan_name": how.get("template_name", ""),

@@ -12,6 +12,7 @@ from lutgrid.arrays import Array
 from lutgrid.geometry.site import Site
 from lutgrid.io.hdf5 import plain
 from lutgrid.io.radar.assembly import (
+    FIXED_RADAR,
     Salvage,
     beam_facts,
     first_time,
@@ -242,6 +243,7 @@ def read_volume(content: bytes, name: str, blank: str) -> Volume:
         sweeps=sweeps,
         radar=radar_name(site_name),
         metadata={
+            **FIXED_RADAR,
             "instrument_name": site_name,
             "source": "Sigmet",
             "comment": plain(task["description"]),

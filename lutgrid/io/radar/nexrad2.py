@@ -14,6 +14,7 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.errors import ReadError, warn
 from lutgrid.geometry.site import Site
+from lutgrid.io.radar.assembly import FIXED_RADAR
 from lutgrid.io.radar.detect import reading
 from lutgrid.io.radar.nexrad_cuts import Cut, Moment, cuts_of, fields_of, ranges_of
 from lutgrid.io.radar.nexrad_messages import END_OF_CUT, END_OF_VOLUME, Radials
@@ -58,7 +59,12 @@ def _site(block: Any, identifier: str, terminal: bool) -> Site:
 
 
 def _volume(
-    header: bytes, first: Cut, name: str, sweeps: Sequence[Sweep], losses: Sequence[str]
+    header: bytes,
+    first: Cut,
+    name: str,
+    sweeps: Sequence[Sweep],
+    settings: dict[str, Any],
+    losses: Sequence[str] = (),
 ) -> Volume:
     radials = first.parts[0]
     radar = _identifier(header, radials, name)
@@ -69,12 +75,14 @@ def _volume(
         sweeps=sweeps,
         radar=radar,
         metadata=(TDWR if terminal else WSR_88D)
+        | FIXED_RADAR
+        | settings
         | {"instrument_name": radar, "scan_name": f"VCP-{radials.pattern}"},
         losses=tuple(losses),
     )
 
 
-def _unpacked_volume(header: bytes, cuts: Sequence[Cut], name: str) -> Volume:
+def _unpacked_volume(header: bytes, records: Records, cuts: Sequence[Cut], name: str) -> Volume:
     sweeps, losses, numbers = [], [], []
     for cut in cuts:
         groups = cut.groups()
@@ -92,7 +100,9 @@ def _unpacked_volume(header: bytes, cuts: Sequence[Cut], name: str) -> Volume:
         losses.append(f"The volume is incomplete: it lacks these cuts, counted from 1: {listed}.")
     if not any((cut.rays["status"] == END_OF_VOLUME).any() for cut in cuts):
         losses.append(f"The volume is incomplete: nothing follows cut {cuts[-1].number}.")
-    return _volume(header, next(c for c in cuts if c.number in numbers), name, sweeps, losses)
+    first = next(cut for cut in cuts if cut.number in numbers)
+    settings = records.settings() | {"actual_elevation_cuts": len(numbers)}
+    return _volume(header, first, name, sweeps, settings, losses)
 
 
 def _packed_sweep(records: Records, planned: PlannedCut, name: str) -> Sweep:
@@ -156,7 +166,9 @@ def _packed_volume(header: bytes, records: Records, name: str) -> Volume | None:
         return None
     if final[0].rays["status"][-1] != END_OF_VOLUME:
         return None
-    return _volume(header, first[0], name, [_packed_sweep(records, cut, name) for cut in plan], ())
+    sweeps = [_packed_sweep(records, cut, name) for cut in plan]
+    settings = records.settings() | {"actual_elevation_cuts": len(plan)}
+    return _volume(header, first[0], name, sweeps, settings)
 
 
 def read_volume(content: bytes, name: str, blank: str) -> Volume:
@@ -172,7 +184,7 @@ def read_volume(content: bytes, name: str, blank: str) -> Volume:
         raise ValueError("it ends inside a record")
     if not cuts and None in unpacked:
         raise ValueError("no record with rays passes its checksum")
-    return _unpacked_volume(header, cuts, name)
+    return _unpacked_volume(header, records, cuts, name)
 
 
 def read_chunks(chunks: Sequence[bytes], name: str) -> Volume:
@@ -189,7 +201,7 @@ def read_chunks(chunks: Sequence[bytes], name: str) -> Volume:
         or (radials and not _in_one_volume(firsts))
     ):
         raise ReadError(f"{name}: the chunks are not parts of one volume. Read each one's apart.")
-    return _unpacked_volume(min(headers, default=b""), cuts_of(radials), name)
+    return _unpacked_volume(min(headers, default=b""), records, cuts_of(radials), name)
 
 
 def _in_one_volume(rays: Array) -> bool:
@@ -197,7 +209,9 @@ def _in_one_volume(rays: Array) -> bool:
     waits, same_cut = np.diff(rays["time"]), np.diff(rays["cut"]) == 0
     # No cut takes two minutes, and no volume comes round in that time.
     longest = np.where(same_cut, np.timedelta64(2, "m"), LONGEST)
-    return bool(((waits >= np.timedelta64(0)) & (waits < longest)).all() and waits.sum() < LONGEST)
+    return bool(
+        ((waits >= np.timedelta64(0, "ms")) & (waits < longest)).all() and waits.sum() < LONGEST
+    )
 
 
 def needed_cuts(first: bytes, sweep: int) -> list[PlannedCut]:

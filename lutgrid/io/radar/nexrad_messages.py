@@ -12,6 +12,7 @@ import numpy as np
 
 from lutgrid.arrays import Array, wrap
 from lutgrid.io.radar.assembly import layout
+from lutgrid.io.radar.nexrad_settings import pattern_settings, status_settings
 
 # Bytes before a message's body, and in all of any message of fixed length.
 _HEADING, _FRAME = 28, 2432
@@ -127,6 +128,7 @@ class Messages:
 
     radials: list[Radials]
     cuts: Array | None
+    settings: dict[str, Any]
     whole: bool
 
 
@@ -223,7 +225,7 @@ def _pattern_cuts(data: Array, start: int) -> Array | None:
 
 def messages(record: bytes | memoryview) -> Messages:
     """Step through a record's messages, of which there may be any number, of any types."""
-    found: dict[int, list[tuple[int, int]]] = {1: [], 5: [], 31: []}
+    found: dict[int, list[tuple[int, int]]] = {1: [], 2: [], 5: [], 31: []}
     place, size = 0, len(record)
     while place + _HEADING <= size:
         halfwords, kind = record[place + 12] << 8 | record[place + 13], record[place + 15]
@@ -244,4 +246,6 @@ def messages(record: bytes | memoryview) -> Messages:
         if found[kind]
     ]
     cuts = _pattern_cuts(data, found[5][0][0]) if found[5] else None
-    return Messages(radials, cuts, whole=not data[place:].any())
+    settings = pattern_settings(data, found[5][0][0]) if found[5] else {}
+    settings |= status_settings(data, found[2][0][0]) if found[2] else {}
+    return Messages(radials, cuts, settings, whole=not data[place:].any())

@@ -4,6 +4,7 @@ import bz2
 import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from lutgrid.io.radar.nexrad_messages import Messages, Radials, messages
 from lutgrid.limits import check_limit
@@ -70,6 +71,12 @@ class Records:
         fresh.sort(key=lambda place: -len(self._packed[place]))
         run_all(self._one, fresh, thread_count())
         return [self._one(place) for place in places]
+
+    def settings(self) -> dict[str, Any]:
+        """How the radar was set, by the first record that tells of its coverage pattern."""
+        known = (each for _, each in sorted(self._unpacked.items()) if each and each.settings)
+        best = min(known, key=lambda each: each.cuts is None, default=None)
+        return best.settings if best else {}
 
 
 def radials_of(records: Iterable[Messages | None]) -> list[Radials]:

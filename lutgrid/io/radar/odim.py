@@ -15,6 +15,7 @@ from lutgrid.io.hdf5 import Attributes, read_array
 from lutgrid.io.radar.assembly import beam_facts
 from lutgrid.io.radar.detect import lazily
 from lutgrid.io.radar.odim_rays import azimuths, middles, moment, ray_times
+from lutgrid.io.radar.xradar_exports import with_blanks
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.sweep import Sweep, check_size
@@ -50,6 +51,7 @@ class _Reader:
     path: str
     blank: str
     rstart_unit: float
+    by_xradar: bool
     notes: list[str]
 
     def _stored(self, group: Any, shape: tuple[int, int], caution: str = "") -> Stored:
@@ -129,6 +131,9 @@ class _Reader:
                 continue
             nyquist = own_how.get("NI") if "V" in name else None
             fields[name] = self._field(name, self._stored(data, shape), own, nyquist)
+            if self.by_xradar and fields[name].blank:
+                label = f"{self.path}: {name}"
+                fields[name] = with_blanks(fields[name], data["data"].dtype, self.blank, label)
             if _spans_one(fields[name], data):
                 fields[name] = self._in_shares(name, fields[name], data, shape)
             if fields[name].quantity == "quality":
@@ -153,6 +158,11 @@ class _Reader:
         rhi = middles(how, "el", rays) if where.get("az_angle") is not None else None
         if rhi is None:
             azimuth, elevation = azimuths(where, how, rays), np.array(float(where["elangle"]))
+            if self.by_xradar and 91 < elevation < 350:
+                raise ReadError(
+                    f"{self.path} has a PPI at {elevation:g} degrees of elevation, which is how "
+                    "xradar writes an RHI to ODIM_H5. Give the original file."
+                )
         else:
             azimuth, elevation = np.array(float(where["az_angle"])), rhi
         return Sweep(
@@ -193,7 +203,8 @@ def read_odim(file: Any, path: str, blank: str) -> Volume:
     stated = f"{Attributes(file, '.').get('Conventions', '')} {what.get('version', '')}"
     version = re.search(r"(\d+)[._](\d+)", stated.replace("H5", ""))
     in_metres = version is not None and (int(version[1]), int(version[2])) >= (2, 4)
-    reader, sweeps = _Reader(path, blank, 1.0 if in_metres else 1000.0, []), []
+    by_xradar = str(how.get("_modification_program")) == "xradar"
+    reader, sweeps = _Reader(path, blank, 1.0 if in_metres else 1000.0, by_xradar, []), []
     notes, beam = reader.notes, _beam(how)
     for group in _numbered(file, "dataset"):
         own_where, own_how = Attributes(group, "where", where), Attributes(group, "how", how)

@@ -19,7 +19,7 @@ from lutgrid.io.radar.assembly import (
     settled,
     sweep_mode,
 )
-from lutgrid.io.radar.xradar_codes import coding_of, require_blanks
+from lutgrid.io.radar.xradar_codes import coding_of, require_blanks, warn_of_shift
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored, unmasked
 from lutgrid.scan.kinds import identify
@@ -159,6 +159,8 @@ def from_radar(radar: Any, blank: str) -> Volume:
         raise ReadError(f"The Radar cannot be dated: {error}. Set its time's units.") from error
     numbers = [n for n in range(radar.nsweeps) if times[radar.get_slice(n)].size > 1]
     sweeps, losses = settled([_sweep(radar, number, times, blank) for number in numbers])
+    if hasattr(radar, "xradar"):
+        warn_of_shift(node.encoding.get("engine") for node in radar.xradar.subtree)
     beamwidth = _parameter(radar, "radar_beam_width_v", "radar_beam_width_h")
     wavelength = cf.wavelength_of(_parameter(radar, "frequency"))
     return Volume(

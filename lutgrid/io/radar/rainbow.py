@@ -11,6 +11,7 @@ import numpy as np
 from lutgrid.arrays import Array, wrap
 from lutgrid.geometry.site import Site
 from lutgrid.io.radar.assembly import (
+    FIXED_RADAR,
     Salvage,
     beam_facts,
     first_time,
@@ -181,6 +182,7 @@ def read_volume(content: bytes, name: str, blank: str) -> Volume:
         time=first_time(sweeps),
         sweeps=sweeps,
         metadata={
+            **FIXED_RADAR,
             "site_name": sensor.get("name", ""),
             "scan_name": scan.get("name", ""),
             **beam_facts(beamwidth, 100 * metres),

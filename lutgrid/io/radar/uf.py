@@ -14,6 +14,7 @@ from lutgrid.errors import warn
 from lutgrid.geometry.site import Site
 from lutgrid.io.hdf5 import plain
 from lutgrid.io.radar.assembly import (
+    FIXED_RADAR,
     Salvage,
     beam_facts,
     first_time,
@@ -120,7 +121,7 @@ def _times(heads: Array) -> Array:
     seconds = (((day - 1) * 24 + hour) * 60 + minute) * 60 + second
     times = ((year - 1970) * 12 + month - 1).astype("M8[M]") + (1000 * seconds).astype("m8[ms]")
     dated = (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    return np.where(dated, times, np.datetime64("NaT"))
+    return np.where(dated, times, np.datetime64("NaT", "ms"))
 
 
 def _site(heads: Array) -> Site:
@@ -246,6 +247,7 @@ def read_volume(content: bytes, name: str, blank: str) -> Volume:
         sweeps=sweeps,
         radar=radar_name(plain(head["radar_name"])),
         metadata={
+            **FIXED_RADAR,
             "instrument_name": plain(head["radar_name"]),
             "source": "UF",
             "comment": plain(head["generator"]),

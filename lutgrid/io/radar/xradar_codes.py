@@ -1,13 +1,14 @@
 """Which numbers stand for no echo and not measured, in each format as xradar hands it over."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from lutgrid.arrays import Array
-from lutgrid.errors import InputError
+from lutgrid.errors import InputError, warn
 from lutgrid.io.radar.cf import Codes, Packing, listed
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import unmasked
@@ -105,7 +106,10 @@ def require_blanks(
         return
     codes = tuple(code for code in coding.no_echo + coding.not_measured if not np.isnan(code))
     marked = replace(coding, no_echo=codes, not_measured=())
-    if ("_FillValue" in found and not undetect) or np.isneginf(marked.values(raw)).any():
+    # Where no echo is the fill value, it was opened as NaN, which no edit turns into a number.
+    fill = listed(found, "_FillValue")
+    filled = "_FillValue" in found and (not undetect or listed(found, "_Undetect") == fill)
+    if filled or np.isneginf(marked.values(raw)).any():
         return
     unscaled = undetect and not {"scale_factor", "dtype", "_FillValue"} & set(found)
     harmless = quantity in ("reflectivity", "rate", "depth")
@@ -113,6 +117,15 @@ def require_blanks(
         raise InputError(
             f"{name} has lost its encoding, so its no-echo gates look like values. Give the tree "
             "as it was opened and filter with exclude=, or set those gates to NaN."
+        )
+
+
+def warn_of_shift(engines: Iterable[object]) -> None:
+    """Say so if sweeps that these readers opened may have their fields one ray out of place."""
+    if "iris" in engines and version("xradar").startswith("0.12."):
+        warn(
+            "xradar 0.12 can put the fields of an IRIS file one ray off their angles, which the "
+            "tree does not show. Give lutgrid the file itself, or use xradar 0.13 or later."
         )
 
 

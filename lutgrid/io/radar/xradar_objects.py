@@ -20,7 +20,7 @@ from lutgrid.io.radar.assembly import (
     sweep_mode,
 )
 from lutgrid.io.radar.detect import damaged
-from lutgrid.io.radar.xradar_codes import coding_of, plain_values, require_blanks
+from lutgrid.io.radar.xradar_codes import coding_of, plain_values, require_blanks, warn_of_shift
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.kinds import identify
@@ -165,6 +165,7 @@ def from_tree(tree: xr.DataTree | xr.Dataset, blank: str) -> Volume:
     parts = [part for part in nodes if {"azimuth", "elevation", "range"} <= set(part.variables)]
     sweeps, losses = settled([_sweep(part, blank) for part in parts if part["azimuth"].size > 1])
     time = first_time(sweeps)
+    warn_of_shift(part.encoding.get("engine") for part in parts)
     scalars: dict[str, Any] = {
         str(name): variable.to_numpy()[()]
         for name, variable in root.data_vars.items()

@@ -255,3 +255,16 @@ def test_corrupt_files_give_a_scan_or_a_read_error(name):
     content, pack = samples()[name]
     seeds = range(10 if name == "packed" else 50)
     assert 0 < survives(content, seeds, pack) < len(seeds)
+
+
+def test_the_radars_settings_reach_the_metadata():
+    coverage = struct.pack(">5H2B4x2H2x", 0, 2, 212, 1, 0, 4, 4, 1 << 14, 0b101 | 1 << 12 | 1 << 13)
+    status = struct.pack(">18x3H2xH", 2200, 4, 2, 0b1010)
+    metadata = [files.message(5, coverage + bytes(46)), files.message(2, status)]
+    first = files.header() + files.record(metadata)
+    rays = files.record(files.cut_31(1, 0.5, {"REF": Z}, last=True))
+    wanted = {"dynamic_scan_type": "SAILS x 2", "vcp_pulse_width": "long", "num_base_tilts": 1}
+    wanted |= {"vcp_truncated": "True", "mpda_vcp": "False", "doppler_velocity_resolution": 1.0}
+    wanted |= {"avset_enabled": "True", "ebc_enabled": "True", "rda_build_number": 2200}
+    for source in (first + rays, [rays, first]):
+        assert wanted.items() <= lutgrid.read(source).metadata.items()

@@ -1,3 +1,4 @@
+import io
 import struct
 
 import numpy as np
@@ -99,3 +100,35 @@ def samples():
 @pytest.mark.parametrize("name", samples())
 def test_corrupt_products_give_a_scan_or_a_read_error(name):
     assert survives(samples()[name], range(50)) < 50
+
+
+SPEEDS, WIDTHS = struct.pack(">hhH", -635, 5, 254), struct.pack(">hhH", 0, 5, 39)
+KNOT = 1852 / 3600
+# Each product's thresholds, the factor from MetPy's units, and the gates in its full range.
+AS_IN_METPY = {
+    **dict.fromkeys((19, 20), (LEVELS, 1, 230)),
+    **dict.fromkeys((25, 28), (LEVELS, KNOT, 240)),
+    **dict.fromkeys((27, 30), (LEVELS, KNOT, 230)),
+    **{32: (STEPS, 1, 230), 94: (STEPS, 1, 460), 153: (STEPS, 1, 1840), 155: (WIDTHS, 1, 1200)},
+    **dict.fromkeys((99, 154), (SPEEDS, 1, 1200)),
+    **{159: (scaled(16, 128), 1, 1200), 163: (scaled(20, 43), 1, 1200)},
+    **dict.fromkeys((161, 167), (scaled(300, -60.5), 1, 1200)),
+    **{168: (scaled(0.702, 2), 1, 1200), 165: (b"", 10, 1200), 177: (b"", 10, 920)},
+    **dict.fromkeys((170, 172), (scaled(0.9, 0.1, 255, 1), 0.254, 920)),
+    **{180: (STEPS, 1, 600), 181: (LEVELS, 1, 600), 182: (SPEEDS, 1, 600), 186: (STEPS, 1, 1386)},
+}
+
+
+@pytest.mark.parametrize("code", AS_IN_METPY)
+def test_values_and_range_agree_with_metpy(code):
+    peer = pytest.importorskip("metpy.io")
+    thresholds, factor, gates = AS_IN_METPY[code]
+    known = {LEVELS: range(16), WIDTHS: [0, 1, *range(129, 168)], b"": range(0, 151, 10)}
+    runs = thresholds == LEVELS
+    rows = np.resize(known.get(thresholds, range(256)), (4, gates // 2 if runs else gates))
+    content = level_3(code, radial_packet(rows, runs), thresholds)
+    theirs, sweep = peer.Level3File(io.BytesIO(content)), lutgrid.read(content).sweeps[0]
+    (ours,) = (field.values for field in sweep.fields.values())
+    wanted = theirs.map_data(np.array([list(row) for row in theirs.sym_block[0][0]["data"]]))
+    np.testing.assert_allclose(np.where(np.isinf(ours), np.nan, ours), wanted * factor, atol=1e-4)
+    assert sweep.range[0] + sweep.range[-1] == pytest.approx(1000 * theirs.max_range, rel=1e-3)

@@ -53,6 +53,7 @@ def test_a_file_open_as_text_or_closed_is_refused():
         (b"RSTM", "CINRAD"),
         (b"SSWB\0\0\0\xc4", "DORADE"),
         (b"CDF\1 Azimuth Gate TypeName DataType", "EDGE"),
+        (b"CDF\1 scanR radialR cdm_data_type", "CDM"),
         (b"\x1f\x9d\x90", "compress"),
     ],
 )

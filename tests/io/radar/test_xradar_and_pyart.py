@@ -95,6 +95,7 @@ def test_a_cut_whose_field_is_wholly_blank_is_passed_over():
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.filterwarnings("ignore:xradar 0.12 can put")
 def test_edited_real_sweeps_are_refused(data):
     tree = xradar.io.open_nexradlevel2_datatree(str(data("scans/KLBB*")), sweep=[0, 1])
     low, doppler = (tree[f"sweep_{number}"].to_dataset() for number in (0, 1))
