@@ -33,19 +33,16 @@ def reflectivity_of(scan: Volume, flag: str) -> str:
     return scan.reflectivity
 
 
-def _medians(sheet: Sheet, dbz: Array, false: Array, places: Array) -> Array:
-    """The median of the sound gates around each place, or NaN where they are too few."""
-    sound = ~(false | np.isnan(dbz))
-    count = sheet.sums(sound, _WINDOW, _WINDOW)[places]
+def _medians(sheet: Sheet, dbz: Array, places: Array) -> Array:
+    """The median of the measured gates around each place, or NaN where they are too few."""
+    count = _WINDOW**2 - sheet.sums(np.isnan(dbz), _WINDOW, _WINDOW)[places]
     dry = sheet.sums(dbz == NO_ECHO, _WINDOW, _WINDOW)[places]
     medians = np.where(count < _FEWEST, np.float32(np.nan), np.float32(NO_ECHO))
     # Where most are dry, so is the median, and nothing needs sorting.
     wet = np.flatnonzero((count >= _FEWEST) & (dry <= count // 2))
-    if wet.size:
-        window = places[wet, None] + sheet.offsets(_WINDOW, _WINDOW)
-        around = np.where(sound.take(window), dbz.take(window), np.float32(np.inf))
-        around.sort(axis=1)
-        medians[wet] = around[np.arange(wet.size), count[wet] // 2]
+    around = sheet.windows(dbz, places[wet], _WINDOW)
+    around.sort(axis=1)
+    medians[wet] = around[np.arange(wet.size), count[wet] // 2]
     return medians
 
 
@@ -54,12 +51,14 @@ def removed(
 ) -> Gates:
     """The gates holding ``values``, in which the ``false`` ones of ``dbz`` are replaced.
 
-    ``dbz`` and ``false`` lie on the sheet. A false gate takes the median of its sound neighbours,
-    but no more than it measured. With too few of those, it is dry if it measured less than
-    ``dry_below``, and otherwise not measured.
+    ``dbz``, which is used up, and ``false`` lie on the sheet. A false gate takes the median of its
+    sound neighbours, but no more than it measured. With too few of those, it is dry if it measured
+    less than ``dry_below``, and otherwise not measured.
     """
     here, there = sheet.places(false)
-    measured, medians = dbz[here], _medians(sheet, dbz, false, here)
+    measured = dbz[here]
+    np.copyto(dbz, np.nan, where=false)
+    medians = _medians(sheet, dbz, here)
     medians[np.isnan(medians) & (measured < dry_below)] = NO_ECHO
     values.put(there, np.minimum(medians, measured))
     replaced = np.zeros(values.shape, bool) if gates.replaced is None else gates.replaced.copy()

@@ -137,16 +137,33 @@ def test_real_mountains_go_and_real_storms_stay_as_the_operator_found(data):
     assert (ours & storms).sum() > 0.98 * (raw & storms).sum()
 
 
-def test_most_real_storm_cores_stay_in_gates_of_a_kilometre(data):
+def test_real_storm_cores_stay_in_gates_of_a_kilometre(data):
     scan = lutgrid.read(data("formats/raa00-dx_10908-0806021655*"), site=(8.005, 47.874, 1517))
     north_east = scan.sweeps[0].azimuth % 360 < 90
     raw, found = (gates_of(scan, clean=each)[north_east] > 50 for each in (False, True))
-    assert found.sum() > 0.85 * raw.sum()
+    assert found.sum() > 0.95 * raw.sum()
 
 
-def test_a_sweep_judged_in_pieces_has_no_seams(monkeypatch):
+def test_north_is_no_edge_in_long_gates_either():
     dbz = 25 + jitter(4)
-    whole = cleaned(dbz)
+    found, turned = (
+        gates_of(scan_of(np.roll(dbz, turn, axis=0), gate_length=1000), clean=True)
+        for turn in (0, 100)
+    )
+    assert 0.02 < np.mean(found != dbz.astype("f4")) < 0.98
+    np.testing.assert_array_equal(turned, np.roll(found, 100, axis=0))
+
+
+def test_a_wide_hill_goes_in_gates_of_a_kilometre_too():
+    scan = scan_of(np.where(HILL, 50 + jitter(8), 30), gate_length=1000)
+    assert np.mean(gates_of(scan, clean=True)[HILL] > 30) < 0.02
+
+
+@pytest.mark.parametrize(("length", "spread"), [(500, 4), (1000, 4.5)])
+def test_a_sweep_judged_in_pieces_has_no_seams(monkeypatch, length, spread):
+    dbz = 25 + jitter(spread)
+    scan = scan_of(dbz, gate_length=length)
+    whole = gates_of(scan, clean=True)
     assert 0.05 < np.mean(whole != dbz.astype("f4")) < 0.95
     monkeypatch.setattr(texture, "_PIECE", 0)
-    np.testing.assert_array_equal(cleaned(dbz), whole)
+    np.testing.assert_array_equal(gates_of(scan, clean=True), whole)
