@@ -53,6 +53,11 @@ def appliers(
             f"The table does not fit the scan: its blockage is for a beam of {planned:g} degrees, "
             f"and the scan's is {own:g}. Plan a table for this scan."
         )
+    if table.spec.hybrid and len(cuts) == 1 and len(scan.cuts) > 1:
+        warn(
+            f"The hybrid table has one sweep, and leaves out the others of {scan.radar}. Plan a "
+            "new one from a whole volume."
+        )
     choices = Choices.of(asked, table.spec, scan, threads)
     return [Applier(MatchedField(table, scan, cuts, name, choices)) for name in choices.fields]
 

@@ -91,7 +91,8 @@ class Diagnostics:
     @cached_property
     def blockage(self) -> Array:
         """The mean hidden share of the beam in each row, counting the gates that are blocked."""
-        return self.layer("blockage", -1)
+        # A stored layer's type names its byte order, of which the NetCDF writer would warn.
+        return self.layer("blockage", -1).astype(np.float32)
 
     def layer(self, name: str, factor: int) -> Array:
         """One of a factor's layers."""

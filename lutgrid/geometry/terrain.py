@@ -24,7 +24,7 @@ _NO_HORIZON = -90.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class Tile:
     """A piece of one raster: metres above sea level, with NaN for voids, in ``cell``-metre cells.
 
     ``rows`` and ``columns`` tell where the places that were asked for lie, counted from the outer
@@ -37,7 +37,7 @@ class Sheet:
     cell: float
 
     def along(self, steps: Array, wanted: Array) -> tuple[Array, Array]:
-        """Which of the ``wanted`` points at these ``steps`` between places are on the sheet.
+        """Which of the ``wanted`` points at these ``steps`` between places are on the tile.
 
         Their heights come second. They are bilinear, or beside a void the nearest cell's.
         """
@@ -58,16 +58,20 @@ class Sheet:
 
 
 class Terrain(ABC):
-    """A source of heights. ``names`` are those by which a user knows its rasters."""
+    """A source of heights. ``names`` are those by which a user knows its rasters.
+
+    Each of the ``doubts`` completes a sentence that starts with those names.
+    """
 
     names: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
 
     @abstractmethod
     def checksum(self) -> str:
         """A digest of the heights and of where they lie, as they are now."""
 
     @abstractmethod
-    def sheets(self, longitude: Array, latitude: Array, apart: float, cell: float) -> list[Sheet]:
+    def tiles(self, longitude: Array, latitude: Array, apart: float, cell: float) -> list[Tile]:
         """The terrain under places of shape (rays, places), which are ``apart`` metres in a ray.
 
         Cells smaller than ``cell`` metres are not needed.
@@ -111,15 +115,15 @@ def _rings(
         parts = math.ceil((outer - inner) / _STRAIGHT)
         places = heading(azimuths)[:, None] * np.linspace(inner, outer, parts + 1)
         lonlat = site.from_xy(places.real, places.imag)
-        sheets = terrain.sheets(*lonlat, (outer - inner) / parts, outer / _DETAIL)
-        sheets.sort(key=lambda sheet: round(math.log(sheet.cell), 1))
-        finest = min((sheet.cell for sheet in sheets), default=math.inf)
+        tiles = terrain.tiles(*lonlat, (outer - inner) / parts, outer / _DETAIL)
+        tiles.sort(key=lambda tile: round(math.log(tile.cell), 1))
+        finest = min((tile.cell for tile in tiles), default=math.inf)
         step = min(max(finest, outer / _DETAIL) / 2, outer / 64)
         shares = np.linspace(0, 1, math.ceil((outer - inner) / step), endpoint=False)
         heights = np.full((azimuths.size, shares.size), np.nan, np.float32)
         covered = np.zeros(heights.shape, bool)
-        for sheet in sheets:
-            inside, found = sheet.along(shares * parts, np.isnan(heights))
+        for tile in tiles:
+            inside, found = tile.along(shares * parts, np.isnan(heights))
             heights[inside] = found
             covered |= inside
         yield inner + shares * (outer - inner), heights, covered
@@ -147,7 +151,7 @@ def horizon(terrain: Terrain, site: Site, beam: Beam, azimuths: Array, reach: fl
     return Horizon(
         np.concatenate(distances),
         np.maximum.accumulate(np.concatenate(angles, axis=1), axis=1),
-        _notes(terrain.names, site, reach, ground, areas[:3] / areas[3]),
+        _notes(terrain, site, reach, ground, areas[:3] / areas[3]),
     )
 
 
@@ -156,13 +160,14 @@ def _percent(share: float) -> str:
 
 
 def _notes(
-    names: tuple[str, ...], site: Site, reach: float, ground: float, flaws: Array
+    source: Terrain, site: Site, reach: float, ground: float, flaws: Array
 ) -> tuple[str, ...]:
+    names = source.names
     more = f" and {len(names) - 3} more" if len(names) > 3 else ""
     terrain = f"The terrain ({', '.join(names[:3])}{more})"
     around = f"the {reach / 1000:.0f} km around the radar at {site}"
     outside, void, sunken = flaws
-    notes = []
+    notes = [f"{terrain} {doubt}" for doubt in source.doubts]
     if outside == 1:
         notes.append(
             f"{terrain} covers none of {around}, so no blockage is known. Check the raster's "

@@ -55,6 +55,12 @@ def test_what_is_not_measured_climbs_and_what_is_dry_does_not(options):
     assert at(result, -21, 5, 19, 27) == approx([-32, 30, 25, 20], abs=0.01)
 
 
+def test_a_hybrid_planned_from_one_sweep_tells_that_it_leaves_the_others_out():
+    table = lutgrid.plan(volume(30), GRID, sweep="hybrid")
+    with pytest.warns(lutgrid.LutgridWarning, match="has one sweep, and leaves out the others"):
+        table.apply(volume(30, 25))
+
+
 def test_a_higher_sweep_is_taken_by_ground_position():
     def slope(x, y, z):
         return x / 1000 + y / 2000

@@ -28,6 +28,11 @@ def test_stored_tables_keep_their_blockage(kind, west, east):
     assert found["blockage"].values == approx([0.8 * (kind != "hybrid"), 0, 0.3], abs=0.005)
 
 
+def test_a_stored_blockage_has_the_plain_type_that_netcdf_takes_without_a_warning():
+    result = lutgrid.load(V2 / "volume.zarr").apply(scan_of(30, **GEOMETRY), diagnostics=True)
+    assert result["blockage"].dtype.byteorder == "="
+
+
 def test_a_table_with_nothing_new_is_stored_for_earlier_releases_too():
     scan = scan_of(30, **GEOMETRY)
     lutgrid.plan(scan, lutgrid.Grid.around(scan, resolution=4000)).save("plain.zarr")

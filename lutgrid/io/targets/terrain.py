@@ -14,14 +14,14 @@ import pyproj
 from lutgrid.arrays import Array
 from lutgrid.atomic import PathLike
 from lutgrid.errors import InputError, quiet
-from lutgrid.geometry.crs import from_lonlat, in_degrees, parse_crs, unwrapped
-from lutgrid.geometry.terrain import Sheet, Terrain
+from lutgrid.geometry.crs import from_lonlat, parse_crs, unwrapped
+from lutgrid.geometry.terrain import Terrain, Tile
+from lutgrid.io.targets.height_units import height_unit
 from lutgrid.io.targets.raster import opened
 from lutgrid.weights.checksum import digest
 
 # Numbers outside the earth's heights, and this one, are voids that a file has not declared.
 _LOWEST, _HIGHEST, _USUAL_VOID = -11_000, 9000, -9999
-_FEET = ("ft", "foot", "feet", "us survey foot", "us-ft", "ftus")
 
 Stamp = tuple[int, ...]
 
@@ -32,6 +32,8 @@ def _raster(path: Path) -> Iterator[Any]:
         with opened(path) as file:
             if not file.count or file.transform.is_identity:
                 raise ValueError("it has no heights with a place on a map")
+            if file.dtypes[0] == "uint8" and file.colorinterp[0].name in ("red", "palette"):
+                raise ValueError("it holds colours, not heights")
             yield file
     except InputError:
         raise
@@ -69,9 +71,10 @@ def _content(path: Path, stamp: Stamp) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _own_crs(path: Path, stamp: Stamp) -> str:
+def _stated(path: Path, stamp: Stamp) -> tuple[str, str | None]:
+    """A raster's own CRS as WKT, and the unit of its heights."""
     with _raster(path) as file:
-        return str(file.crs.to_wkt()) if file.crs else ""
+        return str(file.crs.to_wkt()) if file.crs else "", file.units[0]
 
 
 _crs = lru_cache(maxsize=64)(parse_crs)
@@ -89,12 +92,12 @@ class Rasters(Terrain):
         self._given = None if crs is None else parse_crs(crs).to_wkt()
         # Each file's stamp and digest. They travel to other processes, which then hash nothing.
         self._digests: dict[Path, tuple[Stamp, str]] = {}
-        self._systems()
+        self.doubts = tuple(dict.fromkeys(doubt for *_, doubt in self._layouts() if doubt))
         self.checksum()
 
     def _systems(self) -> list[str]:
         """Each raster's CRS as WKT."""
-        own = [_own_crs(path, _stamp(path)) for path in self._paths]
+        own = [_stated(path, _stamp(path))[0] for path in self._paths]
         if self._given is None and "" in own:
             raise InputError(
                 f"The terrain {self._paths[own.index('')]} states no CRS. Give it with "
@@ -103,6 +106,11 @@ class Rasters(Terrain):
         if self._given is None:
             return own
         return [each if each and "" in own else self._given for each in own]
+
+    def _layouts(self) -> Iterator[tuple[Path, str, float, str]]:
+        """Each raster with its CRS, the metres of its unit of height, and any doubt about that."""
+        for path, system in zip(self._paths, self._systems(), strict=True):
+            yield path, system, *height_unit(_stated(path, _stamp(path))[1], _crs(system))
 
     def _digest(self, path: Path) -> str:
         stamp = _stamp(path)
@@ -114,18 +122,17 @@ class Rasters(Terrain):
         parts = [_parts(path, _stamp(path)) for path in self._paths]
         return digest([[[self._digest(each) for each in own] for own in parts], self._given])
 
-    def sheets(self, longitude: Array, latitude: Array, apart: float, cell: float) -> list[Sheet]:
+    def tiles(self, longitude: Array, latitude: Array, apart: float, cell: float) -> list[Tile]:
         found, placed = [], {}
-        for path, system in zip(self._paths, self._systems(), strict=True):
+        for path, system, unit, _ in self._layouts():
             crs = _crs(system)
             if system not in placed:
                 placed[system] = _on_map(crs, longitude, latitude)
             x, y = placed[system]
             with _raster(path) as file:
-                # Degrees may be counted on either side of the antimeridian.
-                turns = (0, -360, 360) if in_degrees(crs) else (0,)
-                found += [_sheet(file, x + turn, y, apart, cell) for turn in turns]
-        return [sheet for sheet in found if sheet is not None]
+                turns = _turns(crs, x, file.bounds)
+                found += [_tile(file, x + turn, y, apart, cell, unit) for turn in turns]
+        return [tile for tile in found if tile is not None]
 
 
 def _on_map(crs: pyproj.CRS, longitude: Array, latitude: Array) -> tuple[Array, Array]:
@@ -134,6 +141,15 @@ def _on_map(crs: pyproj.CRS, longitude: Array, latitude: Array) -> tuple[Array, 
     known = np.isfinite(x) & np.isfinite(y)
     x, y = np.where(known, x, np.nan), np.where(known, y, np.nan)
     return (unwrapped(crs, x, x[known][0]) if known.any() else x), y
+
+
+def _turns(crs: pyproj.CRS, x: Array, bounds: Any) -> list[float]:
+    """What to add to ``x``, since a raster may count it on either side of the antimeridian."""
+    known = x[~np.isnan(x)]
+    if not known.size:
+        return []
+    nearest = unwrapped(crs, known[:1], np.array([bounds.left, bounds.right]))
+    return sorted({0.0, *np.round(nearest - known[0], 5)})
 
 
 def _span(places: Array, size: int, apart: float, cell: float) -> tuple[int, int, int, float]:
@@ -145,10 +161,8 @@ def _span(places: Array, size: int, apart: float, cell: float) -> tuple[int, int
     return first, stop, math.ceil((stop - first) / stride), metres * stride
 
 
-def _sheet(file: Any, x: Array, y: Array, apart: float, cell: float) -> Sheet | None:
+def _tile(file: Any, x: Array, y: Array, apart: float, cell: float, unit: float) -> Tile | None:
     """The part of a raster under some places, if there is any."""
-    if np.isnan(x).all():
-        return None
     back = ~file.transform
     rows, columns = back.d * x + back.e * y + back.f, back.a * x + back.b * y + back.c
     if not ((columns > -1).any() and (columns < file.width + 1).any()):
@@ -163,11 +177,10 @@ def _sheet(file: Any, x: Array, y: Array, apart: float, cell: float) -> Sheet | 
         )
         heights = raw.astype(np.float32).filled(np.nan)
         heights[heights == _USUAL_VOID] = np.nan
-        unit = 0.3048 if (file.units[0] or "").lower() in _FEET else 1
         heights *= np.float32(file.scales[0] * unit)
         heights += np.float32(file.offsets[0] * unit)
     heights[(heights < _LOWEST) | (heights > _HIGHEST)] = np.nan
-    return Sheet(
+    return Tile(
         heights,
         (rows - top) * (height / (bottom - top)),
         (columns - left) * (width / (right - left)),

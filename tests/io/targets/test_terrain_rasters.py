@@ -86,6 +86,60 @@ def test_scaled_heights_in_feet_become_metres():
     assert seen(path)[0] == approx([0.3, 0.8], abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("unit", "metres"),
+    [
+        ("cm", 0.01),
+        ("Decimetres", 0.1),
+        ("km", 1000),
+        ("Foot_US", 0.3048),
+        ("m a.s.l.", 1),
+        ("m**2 s**-2", 1 / 9.80665),
+    ],
+)
+def test_heights_are_in_the_unit_that_the_band_names(unit, metres):
+    path = raster("dem.tif", lambda x, y: ridges(x, y) / metres, cell=200)
+    with rasterio.open(path, "r+") as file:
+        file.units = [unit]
+    assert seen(path) == (approx([0.3, 0.8], abs=0.02), "")
+
+
+def test_a_map_in_feet_is_asked_for_the_unit_of_its_heights():
+    site, corner = lutgrid.Site(-105.5, 39.5, 100), rasterio.Affine(3e5, 0, 2.7e6, 0, -3e5, 1.9e6)
+    layout = {"height": 2, "width": 2, "count": 1, "dtype": "float32", "transform": corner}
+    with rasterio.open("dem.tif", "w", crs="EPSG:2232", **layout) as file:
+        file.write(np.full((1, 2, 2), 1000, "f4"))
+    doubted, told = (seen("dem.tif", crs=crs, site=site)[1] for crs in (None, "EPSG:2232+6360"))
+    assert "no unit for its heights" in doubted
+    assert "is 1000 m high" in doubted
+    assert "no unit" not in told
+    assert "is 305 m high" in told
+
+
+def test_heights_of_another_kind_are_reported():
+    path = raster("dem.tif", **DEGREES | {"cell": 0.05})
+    assert "above the ellipsoid" in seen(path, crs=4979)[1]
+    with rasterio.open(path, "r+") as file:
+        file.units = ["degree"]
+    assert "'degree', which is no known length" in seen(path)[1]
+
+
+def test_a_picture_of_terrain_is_refused():
+    path = raster("relief.tif", lambda x, y: 90, cell=4000, count=3, dtype="uint8")
+    with pytest.raises(lutgrid.InputError, match="colours, not heights"):
+        seen(path)
+
+
+@pytest.mark.parametrize("longitude", [179.95, -179.95])
+def test_mercator_tiles_on_both_sides_of_the_antimeridian_are_found(longitude):
+    layout = {"height": 1, "width": 1, "count": 1, "dtype": "float32", "crs": "EPSG:3857"}
+    for name, left in (("west.tif", 20_037_508.4 - 1e5), ("east.tif", -20_037_508.4)):
+        corner = rasterio.Affine(1e5, 0, left, 0, -1e5, 5e4)
+        with rasterio.open(name, "w", transform=corner, **layout) as file:
+            file.write(np.zeros((1, 1, 1), "f4"))
+    assert not seen("west.tif", "east.tif", site=lutgrid.Site(longitude, 0, 100))[1]
+
+
 def test_a_radar_on_the_antimeridian_sees_both_ends_of_a_world_map():
     heights = np.zeros((10, 36_000), np.float32)
     heights[:, 9:12] = crest(0.4, 0.095 * 111_319 + 1113)
@@ -101,9 +155,9 @@ def test_a_radar_on_the_antimeridian_sees_both_ends_of_a_world_map():
 def test_only_the_part_and_the_detail_that_are_needed_are_read():
     fine = Rasters([raster("fine.tif", bounds=(-3000, -3000, 3000, 3000), cell=5)])
     lonlat = SITE.from_xy([[0, 1000], [0, 0]], [[0, 0], [0, 1000]])
-    (sheet,) = fine.sheets(*lonlat, 1000, 21)
-    assert sheet.heights.shape == approx((52, 52), abs=1)
-    assert sheet.cell == approx(20)
+    (tile,) = fine.tiles(*lonlat, 1000, 21)
+    assert tile.heights.shape == approx((52, 52), abs=1)
+    assert tile.cell == approx(20)
 
 
 def test_a_raster_is_hashed_again_only_when_it_changes(monkeypatch):
