@@ -99,7 +99,9 @@ def test_a_local_day_and_its_stored_bounds():
 def test_beam_height_is_a_mean_over_the_time_in_which_it_is_known():
     rate = lutgrid.grid(scan_of({"RATE": 2}), BASINS)
     rates = [
-        rate.assign(beam_height=("basin", [height])).assign_coords(time=NOON + 60 * minute)
+        rate.assign(beam_height=("basin", [height])).assign_coords(
+            time=NOON + np.timedelta64(minute, "m")
+        )
         for minute, height in ((0, 400), (5, 400), (20, 1200), (30, np.nan))
     ]
     (hour,) = lutgrid.accumulate(rates, "1h")
@@ -108,13 +110,13 @@ def test_beam_height_is_a_mean_over_the_time_in_which_it_is_known():
 
 def test_sweeps_whose_clock_stands_still_lose_no_rain():
     first = scan_of({"RATE": 6})
-    scans = [replace(first, time=NOON + 60 * minute) for minute in (0, 10, 20)]
+    scans = [replace(first, time=NOON + np.timedelta64(minute, "m")) for minute in (0, 10, 20)]
     with pytest.warns(lutgrid.LutgridWarning, match="radar's clock"):
         assert lutgrid.rain(scans, BASINS, interval="1h")["depth"].item() == pytest.approx(2)
 
 
 def test_rain_at_a_gauge_takes_no_notice_of_its_altitude():
-    scans = [scan_of({"RATE": 6}, time=NOON + 60 * minute) for minute in (0, 10)]
+    scans = [scan_of({"RATE": 6}, time=NOON + np.timedelta64(minute, "m")) for minute in (0, 10)]
     points = lutgrid.Points([5.2], [50.1], altitude=[30])
     assert lutgrid.rain(scans, points=points)["rain_rate"].values.ravel().tolist() == [6, 6]
     assert lutgrid.rain(scans, points=points, interval="1h")["depth"].item() == pytest.approx(1)

@@ -27,7 +27,10 @@ def scans(minutes=(0, 10, 20, 30), **options):
     def at(minute):
         return {"RATE": lambda x, y, z: shower((x + 1j * y) / 1000, START + SPEED * minute)}
 
-    return [scan_of(at(minute), time=NOON + 60 * minute, **options) for minute in minutes]
+    return [
+        scan_of(at(minute), time=NOON + np.timedelta64(minute, "m"), **options)
+        for minute in minutes
+    ]
 
 
 def test_two_showers_are_each_followed_their_own_way():
@@ -93,7 +96,7 @@ def test_a_catchment_between_two_scans_gets_its_rain_from_a_stored_table_or_a_mo
 
 
 def test_even_rain_is_accumulated_plainly_with_a_note():
-    series = [scan_of({"RATE": 6}, time=NOON + 60 * minute) for minute in (0, 10)]
+    series = [scan_of({"RATE": 6}, time=NOON + np.timedelta64(minute, "m")) for minute in (0, 10)]
     with pytest.warns(lutgrid.LutgridWarning, match="1 of 1 steps .* without advection"):
         result = lutgrid.rain(series, boxes((2, 2, 12, 7)), interval="10min", advect=True)
     assert result["depth"].item() == pytest.approx(1)

@@ -84,7 +84,10 @@ def test_local_factors_keep_neighbours_that_agree_and_fade_to_the_bias():
 
 
 def hour_of(rate, **options):
-    return [scan_of({"RATE": rate}, time=NOON + 1200 * n, **options) for n in range(4)]
+    return [
+        scan_of({"RATE": rate}, time=NOON + np.timedelta64(20 * n, "m"), **options)
+        for n in range(4)
+    ]
 
 
 def test_a_catchment_takes_the_factor_of_the_part_where_it_rains():
@@ -138,7 +141,9 @@ def test_the_command_reports_gauges_and_errors(cli):
 @pytest.mark.parametrize("sweep", [None, "hybrid"])
 def test_a_stored_table_brings_its_terrain_to_the_gauges_and_the_map(sweep):
     # The ridges hide 30% of the lowest beam in the east, and too much in the west.
-    scans = [scan_of(40, time=NOON + 1200 * n, elevations=(0.5, 3)) for n in range(4)]
+    scans = [
+        scan_of(40, time=NOON + np.timedelta64(20 * n, "m"), elevations=(0.5, 3)) for n in range(4)
+    ]
     basins, options = boxes((14, -3, 22, 3)), {"terrain": raster("dem.tif"), "sweep": sweep}
     gauges = gauge_file({"13:00": dict.fromkeys([(0, 15), (0, -15), (20, 0), (-20, 0)], 20)})
     depth = {"interval": "1h", "gauges": gauges, "adjust": "local", "advect": True}

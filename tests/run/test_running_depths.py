@@ -31,7 +31,7 @@ def by_hour(depths):
 
 
 def added(running, *minutes):
-    scans = [scan_of({"RATE": 6}, time=NOON + 60 * minute) for minute in minutes]
+    scans = [scan_of({"RATE": 6}, time=NOON + np.timedelta64(minute, "m")) for minute in minutes]
     return by_hour(each for scan in scans for each in running.add(running.job.rates([scan])))
 
 

@@ -54,7 +54,12 @@ class RainSeries:
         for dataset in datasets:
             variables = dataset.variables
             rain = next((variables[name] for name in _RAIN if name in variables), None)
-            if rain is None or rain.ndim != 1 or variables["time"].ndim:
+            if variables["time"].ndim:
+                raise InputError(
+                    f"{what} holds a series for each place, but these points have times of their "
+                    "own. Give an interval, or points with no times."
+                )
+            if rain is None or rain.ndim != 1:
                 raise InputError(
                     f"{what} holds the rain of catchments or gauges. Use `lutgrid rain`, or "
                     "write .csv or .nc."

@@ -31,6 +31,8 @@ _MILLIMETRES = {
 }
 # Degrees by which the lines of one gauge may differ: about 100 m.
 _SAME_PLACE = 1e-3
+# Rain does not grow this often without once easing.
+_RISES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,12 @@ def _usual_step(times: Array) -> np.timedelta64:
     return np.timedelta64(steps[counts.argmax()] if steps.size else "NaT", "s")
 
 
+def _only_rises(depths: Array) -> bool:
+    """Whether one gauge's readings look like a running total."""
+    changes = np.diff(depths[~np.isnan(depths)])
+    return bool((changes > 0).sum() >= _RISES and (changes >= 0).all())
+
+
 def read_gauges(
     path: PathLike, *, encoding: str | None = None, timezone: str | tzinfo | None = None
 ) -> Gauges:
@@ -150,5 +158,10 @@ def read_gauges(
             "as missing. Keep one line of each."
         )
         depths[rows[clash], owners[clash]] = np.nan
+    if 2 * sum(map(_only_rises, depths.T)) > len(points.ids):
+        warn(
+            f"{path}: most gauges' depths only ever rise, as running totals do. They are taken as "
+            "they are, so give the depth that fell in each interval."
+        )
     steps = np.array([_usual_step(times[own]) for own in listed.T])
     return Gauges(points, frozen(times), frozen(depths), frozen(steps))

@@ -143,3 +143,11 @@ def test_a_series_that_spills_to_disk_keeps_its_order(block, monkeypatch):
         lutgrid.write((each.assign(depth=each["depth"] * [1, 2]) for each in series), "r.dat")
     lines = Path("r.dat").read_text().splitlines()
     assert [float(line.split()[-1]) for line in lines] == [6, 1, 12, 2]
+
+
+def test_points_with_their_own_times_make_no_series():
+    track = xr.Dataset(
+        {"rain_rate": ("point", [1.0])}, {"time": ("point", np.array(HOURS[:1], "M8[ns]"))}
+    )
+    with pytest.raises(InputError, match="times of their own"):
+        lutgrid.write(track, "r.xml")

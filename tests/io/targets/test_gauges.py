@@ -89,3 +89,11 @@ def test_what_is_guessed_or_dropped_is_said():
 def test_refusals(header, lines, message):
     with pytest.raises(InputError, match=message):
         read(*(f"a,5,50,{line}" for line in lines), header=f"id,lon,lat,{header}")
+
+
+def test_running_totals_are_suspected():
+    totals = [0, 1, 1, 2, 4, 5, 7, 8]
+    lines = [f"a,5,50,2024-06-01 {hour:02}:00,{mm}" for hour, mm in enumerate(totals)]
+    Path("g.csv").write_text("\n".join(["id,lon,lat,time,depth", *lines]))
+    with pytest.warns(LutgridWarning, match="running totals"):
+        read_gauges("g.csv")
