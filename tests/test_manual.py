@@ -44,7 +44,11 @@ def test_examples_run(page, demo, cli):
         else:
             program = f'lutgrid() {{ "{sys.executable}" -m lutgrid "$@"; }}\n'
             ran = subprocess.run(["bash", "-ec", program + code], capture_output=True, text=True)
-            assert (ran.returncode, ran.stderr) == (0, "")
+            foretold = "warns that no beam" in page.read_text("utf-8")
+            told = (
+                re.sub("Warning: No beam reaches.*\n", "", ran.stderr) if foretold else ran.stderr
+            )
+            assert (ran.returncode, told) == (0, "")
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

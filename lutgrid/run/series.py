@@ -18,6 +18,7 @@ from lutgrid.products.accumulate import Rates
 from lutgrid.products.mosaic import MANY_RADARS
 from lutgrid.products.sample import nearest_in_time
 from lutgrid.run import selection
+from lutgrid.run.companions import mosaic_cycle
 from lutgrid.run.depths import depths
 from lutgrid.run.inputs import expanded
 from lutgrid.run.job import Job
@@ -199,7 +200,7 @@ class Series:
         if at is not None or (len(volumes) == len(radars) and not every):
             time = volumes[-1].time if at is None else at
             return [selection.mosaic_at(time, volumes, selection.max_age(job.spec))]
-        length = as_interval("every", every) if every else selection.cadence(volumes)
+        length = as_interval("every", every) if every else mosaic_cycle(volumes, job.spec)
         steps = selection.cycles(volumes, job.spec, length)
         if unused := set(volumes).difference(*(step.entries for step in steps)):
             warn(f"{len(unused)} scans are in no mosaic. A shorter --every would use them.")
