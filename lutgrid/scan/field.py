@@ -165,6 +165,12 @@ class Field:
         """
         if self.units != "dBZ" or self._bottom or self.stored.deferred is not None:
             return self.dry
+        # Mostly no stored number lies so low, which shows without decoding them all.
+        raw = self.stored.get()
+        if not self.steps and self.coding.gain > 0 and raw.size:
+            least = float(np.fmin.reduce(raw, axis=None))
+            if self.coding.offset + self.coding.gain * least >= USUAL_FLOOR:
+                return USUAL_FLOOR
         return min(USUAL_FLOOR, USUAL_FLOOR * math.ceil(self.span[0] / USUAL_FLOOR))
 
     @cached_property

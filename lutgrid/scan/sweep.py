@@ -57,12 +57,12 @@ class Sweep:
         for name, values in (("azimuth", azimuth), ("elevation", elevation), ("range", self.range)):
             object.__setattr__(self, name, np.array(values, float))
         check_size(*self.shape)
-        if self.range.size < 2 or not (np.diff(self.range) > 0).all():
+        if self.range.size < 2 or not (self.range[1:] > self.range[:-1]).all():
             raise InputError(
                 f"A sweep's gates lie at {self.range[:4]} m, but there must be two or more, at "
                 "rising ranges. Check the file's gate spacing."
             )
-        if np.isfinite(self.azimuth + self.elevation).sum() < 2:
+        if np.count_nonzero(np.isfinite(self.azimuth + self.elevation)) < 2:
             raise InputError("A sweep needs two or more rays with finite angles; this has not.")
         fields = {
             n: f if isinstance(f, Field) else Field.named(n, f) for n, f in self.fields.items()
@@ -94,7 +94,8 @@ class Sweep:
         """The median of the held angle as measured: a PPI's elevation, or an RHI's azimuth."""
         held = self.angles[1][np.isfinite(self.angles[1])]
         middle = held[held.size // 2]
-        angle = middle + np.median(wrap(held - middle))
+        off = wrap(held - middle)
+        angle = middle + (np.median(off) if off.any() else 0)
         return round(float(wrap(angle) if self.mode == "ppi" else angle % 360), 4)
 
     @cached_property
@@ -112,8 +113,10 @@ class Sweep:
     @cached_property
     def times(self) -> tuple[np.datetime64, ...]:
         """The times of the first and the last ray, or none if they are unknown."""
-        known = () if self.time is None else self.time[~np.isnat(self.time)].astype("M8[ms]")
-        return (np.min(known), np.max(known)) if len(known) else ()
+        if self.time is None:
+            return ()
+        known = self.time[~np.isnat(self.time)].astype("M8[ms]", copy=False)
+        return (known.min(), known.max()) if known.size else ()
 
     @property
     def start(self) -> np.datetime64 | None:

@@ -51,6 +51,8 @@ def _by_angle(sweeps: Sequence[Sweep]) -> list[list[Sweep]]:
     never, places = np.datetime64("9999-01-01", "ms"), {cut: n for n, cut in enumerate(sweeps)}
     return [
         sorted(group, key=lambda c: (never if packed or c.start is None else c.start, places[c]))
+        if len(group) > 1
+        else group
         for group in groups
     ]
 
@@ -142,6 +144,9 @@ class Volume:
 
     def reach(self, sweep: int | None = None) -> float:
         """The ground distance in metres to the farthest gate, of one sweep or of any."""
+        if sweep is None and all(each.planned_angle is not None for each in self.sweeps):
+            # Of NEXRAD's cuts the lowest is the longest, so the others can stay packed.
+            sweep = 0
         farthest = 0.0
         for each in self.sweeps if sweep is None else [self.sweep(sweep)]:
             # A sweep whose rays are shorter than that need not have its angles unpacked.

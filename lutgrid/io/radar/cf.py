@@ -64,10 +64,11 @@ def times(numbers: Array, units: str, start: str = "") -> Array:
 
 def listed(attrs: Attrs, *names: str) -> Codes:
     """The numbers in some attributes, each once."""
-    given = [np.ravel(value) for name in names if (value := attrs.get(name)) is not None]
-    return tuple(
-        dict.fromkeys(n for each in given if each.dtype.kind in "fiu" for n in each.tolist())
-    )
+    numbers: list[float] = []
+    for name in names:
+        if (value := attrs.get(name)) is not None and (own := np.ravel(value)).dtype.kind in "fiu":
+            numbers += own.tolist()
+    return tuple(dict.fromkeys(numbers))
 
 
 @dataclass(frozen=True)

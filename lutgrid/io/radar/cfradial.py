@@ -1,90 +1,36 @@
 """CfRadial 1, whose sweeps are runs of rays in one group, and 2, with a group for each sweep."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from h5py import File
 
 from lutgrid.arrays import Array
 from lutgrid.errors import ReadError
-from lutgrid.io.hdf5 import plain
 from lutgrid.io.radar import cf
 from lutgrid.io.radar.assembly import (
     Salvage,
-    beam_facts,
     first_time,
     fixed_site,
     ordered_sweep,
     radar_name,
 )
 from lutgrid.io.radar.cfradial_fields import Moment, block, ragged, trimmed_note
-from lutgrid.io.radar.netcdf import Group, Variable, open_netcdf
+from lutgrid.io.radar.cfradial_numbers import Numbers, first_found, metadata_of
+from lutgrid.io.radar.netcdf import Group, open_netcdf
 from lutgrid.limits import check_limit
 from lutgrid.scan.field import Field
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
 
-# Names that some writers use in place of the convention's.
-_ALIASES = {
-    **{"time": "time_us", "range": "range_m", "azimuth": "azimuth_deg"},
-    **{"elevation": "elevation_deg", "radar_beam_width_v": "radar_beam_width_h"},
-}
-# The attributes and the scalar variables that describe a volume.
-_DESCRIPTIONS = (
-    *("title", "institution", "references", "source", "comment", "instrument_name", "site_name"),
-    *("scan_name", "scan_id", "platform_is_mobile", "ray_times_increase", "simulated"),
-)
-_TEXTS = ("instrument_type", "platform_type", "primary_axis")
 _UPWARD = 85.0
-# No coordinate has more numbers than this many sweeps of the most rays.
-_MOST_SWEEPS = 200
-
-
-class _Numbers:
-    """A group's small variables as values, each read once."""
-
-    def __init__(self, group: Group) -> None:
-        self.group = group
-        self._read: dict[str, Array | None] = {}
-
-    def variable(self, name: str) -> Variable | None:
-        return self.group.variables.get(name) or self.group.variables.get(_ALIASES.get(name, ""))
-
-    def units(self, name: str) -> str:
-        variable = self.variable(name)
-        return str(variable.attrs().get("units", "")) if variable else ""
-
-    def get(self, name: str) -> Array | None:
-        if name not in self._read:
-            variable, self._read[name] = self.variable(name), None
-            if variable and variable.dtype.kind in "fiu":
-                check_limit("rays", math.prod(variable.shape) / _MOST_SWEEPS, f"A sweep's {name}")
-                packing = cf.Packing.of(variable.dtype, variable.attrs())
-                self._read[name] = packing.numbers(variable.rows(slice(None)))
-        return self._read[name]
-
-    def __getitem__(self, name: str) -> Array:
-        values = self.get(name)
-        if values is None:
-            raise ValueError(f"it has no variable {name}")
-        return values
-
-    def text(self, name: str) -> str:
-        variable = self.variable(name)
-        if variable and variable.dtype.kind == "S" and math.prod(variable.shape) < 1000:
-            return str(plain(variable.rows(slice(None)).tobytes()))
-        if variable and variable.dtype.hasobject and variable.shape in ((), (1,)):
-            return str(plain(variable.rows(slice(None))))
-        return str(self.group.attrs.get(name, ""))
 
 
 class _Rays:
     """The rays of one group, from which sweeps are taken."""
 
-    def __init__(self, numbers: _Numbers, root: _Numbers, name: str, blank: str) -> None:
+    def __init__(self, numbers: Numbers, root: Numbers, name: str, blank: str) -> None:
         self.numbers, self._root, self._name, self._blank = numbers, root, name, blank
         self.count = max(numbers["azimuth"].size, numbers["elevation"].size)
         self._axes = np.atleast_2d(numbers["range"] * cf.metres_in(numbers.units("range")))
@@ -203,27 +149,6 @@ def _runs(rays: _Rays) -> list[slice]:
     ]
 
 
-def _first(places: list[_Numbers], name: str) -> Array:
-    """A variable from the first group that has it, or else the root's attribute of its name."""
-    found = next((values for each in places if (values := each.get(name)) is not None), None)
-    if found is not None and found.size:
-        return found
-    stated = places[-1].group.attrs.get("Height" if name == "altitude" else name.title(), 0)
-    return np.array(float(stated))
-
-
-def _metadata(root: _Numbers, sweep: _Numbers) -> dict[str, Any]:
-    parameters = root.group.child("radar_parameters")
-    places = [sweep, root] if parameters is None else [_Numbers(parameters), sweep, root]
-    beamwidth, frequency = (_first(places, n).flat[0] for n in ("radar_beam_width_v", "frequency"))
-    found = {name: root.group.attrs.get(name, "") for name in _DESCRIPTIONS}
-    found |= {name: root.text(name) for name in _TEXTS}
-    for name, kind in (("volume_number", int), ("altitude_agl", float)):
-        if (value := root.get(name)) is not None and value.size == 1 and np.isfinite(value).all():
-            found[name] = kind(value.item())
-    return found | beam_facts(beamwidth, cf.wavelength_of(frequency))
-
-
 def _trimmed(sweeps: list[Sweep], holders: list[_Rays]) -> tuple[str, ...]:
     """The note on valid ranges, from the lowest sweep. Any other warns when it is read."""
     moments = [moment for rays in holders for moment in rays.moments if moment.packing.limited]
@@ -239,40 +164,42 @@ def _trimmed(sweeps: list[Sweep], holders: list[_Rays]) -> tuple[str, ...]:
 
 def read_volume(content: bytes | File, name: str, blank: str) -> Volume:
     """The volume in a CfRadial file."""
-    root, salvage, holders = _Numbers(open_netcdf(content)), Salvage(), []
+    root, salvage, holders = Numbers(open_netcdf(content)), Salvage(), []
     groups: dict[str, Callable[[], Group | None]] = {"The root group": lambda: root.group}
     if "sweep_start_ray_index" not in root.group.variables:
         groups = {key: partial(root.group.child, key) for key in root.group.variables}
-    upward = False
+    lone: list[float] = []
     for label, opened in groups.items():
         with salvage.part(label):
             if (group := opened()) is None:
                 continue
-            numbers = root if group is root.group else _Numbers(group)
+            numbers = root if group is root.group else Numbers(group)
             if not (numbers.variable("azimuth") or label.startswith("sweep") or numbers is root):
                 continue
             rays, before = _Rays(numbers, root, name, blank), len(salvage.sweeps)
             for number, run in enumerate(_runs(rays)):
                 if run.stop - run.start == 1:
-                    upward |= bool(np.nanmedian(numbers["elevation"]) > _UPWARD)
+                    lone.append(np.broadcast_to(numbers["elevation"], rays.count)[run.start])
                     continue
                 with salvage.part(f"Sweep {number}" if numbers is root else label):
                     salvage.sweeps.append(rays.sweep(number, run))
             holders += [rays] * (len(salvage.sweeps) > before)
-    if upward and not salvage.sweeps:
-        raise ReadError(
-            f"{name} is a vertically pointing scan, which covers no area. Give a PPI or an RHI."
-        )
+    if lone and not salvage.sweeps:
+        upward = np.count_nonzero(np.array(lone) > _UPWARD) > len(lone) / 2
+        what = "is a vertically pointing scan" if upward else "has one ray in each sweep"
+        raise ReadError(f"{name} {what}, which covers no area. Give a PPI or an RHI.")
     sweeps, first = salvage.whole(), holders[0].numbers
     track = first.group.child("georeference")
-    places = [first, root] if track is None else [_Numbers(track), first, root]
+    places = [first, root] if track is None else [Numbers(track), first, root]
     attrs = root.group.attrs
     return Volume(
-        site=fixed_site(*(_first(places, key) for key in ("longitude", "latitude", "altitude"))),
+        site=fixed_site(
+            *(first_found(places, key) for key in ("longitude", "latitude", "altitude"))
+        ),
         time=first_time(sweeps),
         sweeps=sweeps,
         radar=radar_name(attrs.get("instrument_name") or attrs.get("RadarName", "")),
-        metadata=_metadata(root, first),
+        metadata=metadata_of(root, first),
         notes=_trimmed(sweeps, holders),
         losses=tuple(salvage.losses),
     )

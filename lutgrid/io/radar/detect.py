@@ -1,13 +1,13 @@
 """A radar file's format, from its content, after any gzip or bzip2 is undone."""
 
 import bz2
-import gzip
 import io
 import re
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from isal import igzip
 
 from lutgrid.arrays import Array
 from lutgrid.errors import LutgridError, ReadError
@@ -58,14 +58,11 @@ def unpacked(content: bytes, name: str) -> bytes:
     if not content.startswith((b"\x1f\x8b", b"BZh")):
         return content
     pieces: list[bytes] = []
-    packed = io.BytesIO(content)
-    try:
-        with bz2.open(packed) if content.startswith(b"BZh") else gzip.open(packed) as stream:
-            while piece := stream.read(_PIECE):
-                pieces.append(piece)
-                check_limit("bytes", sum(map(len, pieces)), f"{name}, decompressed so far,")
-    except (OSError, EOFError, zlib.error) as error:
-        raise damaged(name, error) from error
+    opener: Any = bz2.open if content.startswith(b"BZh") else igzip.open
+    with reading(name), opener(io.BytesIO(content)) as stream:
+        while piece := stream.read(_PIECE):
+            pieces.append(piece)
+            check_limit("bytes", sum(map(len, pieces)), f"{name}, decompressed so far,")
     return b"".join(pieces)
 
 

@@ -17,7 +17,11 @@ def _anticlockwise(how: Attributes) -> bool:
 
 def moment(date: Any, time: Any) -> np.datetime64:
     """The time of a date and a time of day as ODIM writes them."""
-    return np.datetime64(datetime.strptime(f"{date}{time!s:0>6}", "%Y%m%d%H%M%S"), "ms")
+    text = f"{date}{time!s:0>6}"
+    if len(text) == 14 and text.isdigit():
+        # Many times faster than strptime, and a volume has two times for each sweep.
+        return np.datetime64(datetime.fromisoformat(f"{text[:8]}T{text[8:]}"), "ms")
+    return np.datetime64(datetime.strptime(text, "%Y%m%d%H%M%S"), "ms")
 
 
 def _per_ray(how: Attributes, name: str, rays: int) -> Array | None:

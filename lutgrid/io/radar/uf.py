@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lutgrid.arrays import Array, runs
-from lutgrid.errors import warn
+from lutgrid.errors import ReadError, warn
 from lutgrid.geometry.site import Site
 from lutgrid.io.hdf5 import plain
 from lutgrid.io.radar.assembly import (
@@ -237,6 +237,8 @@ def read_volume(content: bytes, name: str, blank: str) -> Volume:
     """The volume in a UF file."""
     salvage = Salvage()
     file = _File(content, name, blank, salvage.losses)
+    if file.heads.size == 1:
+        raise ReadError(f"{name} holds one ray, which covers no area. Give a PPI or an RHI.")
     for entries in file.groups() if file.ray.size else ():
         with salvage.part(f"Part of sweep {file.heads['sweep'][file.ray[entries[0]]]}"):
             salvage.sweeps.append(file.sweep(entries))

@@ -10,6 +10,7 @@ import numpy as np
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError, warn
 from lutgrid.io.radar.cf import Codes, Packing, listed
+from lutgrid.io.radar.xradar_exports import IRIS_HUNDREDTHS, NEXRAD_BOTTOMS
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import unmasked
 
@@ -23,15 +24,13 @@ _NEXRAD = {
     "PHIDP": (1 / 2.8361, -2 / 2.8361),
 }
 # What IRIS's code 0 decodes to: in one byte, and in two. Since xradar 0.13 it is NaN.
-_IRIS_BLANKS = {"reflectivity": (-32.0, -327.68), "ratio": (-8.0, -327.68), "width": (0.0,)}
+_IRIS_BLANKS = {
+    "reflectivity": (-32.0, IRIS_HUNDREDTHS),
+    "ratio": (-8.0, IRIS_HUNDREDTHS),
+    "width": (0.0,),
+}
 _IRIS_BLANKS |= {"class": (0.0,)}
 _IRIS_POSITIVE = ("phase", "correlation")
-# What the blank codes of NEXRAD and IRIS decode to, where no echo can have that value.
-_NO_VALUES = {
-    **dict.fromkeys(("velocity", "width"), (-64.5, -129.0, -327.68)),
-    **{"ratio": (-8.0, -418 / 32, -327.68), "kdp": (-327.68,)},
-    **{"correlation": (60.5 / 300,), "phase": (-2 / 2.8361,)},
-}
 
 
 def coding_of(
@@ -39,7 +38,7 @@ def coding_of(
 ) -> tuple[Coding, Codes]:
     """A variable's coding, and the codes that stand for both no echo and not measured."""
     if engine == "iris":
-        sentinels = _IRIS_BLANKS.get(quantity, (-327.68,))
+        sentinels = _IRIS_BLANKS.get(quantity, (IRIS_HUNDREDTHS,))
         return Coding(tolerance=1e-3), (*sentinels, np.nan)
     packed = any(key in attrs for key in ("scale_factor", "add_offset", "_FillValue"))
     found = {**encoding, **attrs}
@@ -84,7 +83,8 @@ def _stands_out(values: Array, quantity: str, undetect: bool) -> bool:
     if quantity in ("reflectivity", "rate", "depth"):
         # The least of these is as good as dry.
         return bool(crowded and undetect and most == numbers.size - 1)
-    coded = np.isclose(numbers[0], _NO_VALUES.get(quantity, ()), rtol=0, atol=1e-5).any()
+    no_values = (*NEXRAD_BOTTOMS.get(quantity, ()), IRIS_HUNDREDTHS)
+    coded = np.isclose(numbers[0], no_values, rtol=0, atol=1e-5).any()
     still = numbers[most] == 0 and quantity in ("velocity", "unfolded")
     at_end = most == 0 or (undetect and most == numbers.size - 1)
     # The code after no echo's may be range folding's, so it is the third number that is an echo.
@@ -107,8 +107,8 @@ def require_blanks(
     codes = tuple(code for code in coding.no_echo + coding.not_measured if not np.isnan(code))
     marked = replace(coding, no_echo=codes, not_measured=())
     # Where no echo is the fill value, it was opened as NaN, which no edit turns into a number.
-    fill = listed(found, "_FillValue")
-    filled = "_FillValue" in found and (not undetect or listed(found, "_Undetect") == fill)
+    fill = found.get("_FillValue", ())
+    filled = "_FillValue" in found and (not undetect or np.array_equal(found["_Undetect"], fill))
     if filled or np.isneginf(marked.values(raw)).any():
         return
     unscaled = undetect and not {"scale_factor", "dtype", "_FillValue"} & set(found)

@@ -16,14 +16,14 @@ from lutgrid.scan.coding import NO_ECHO
 from lutgrid.scan.field import Field, Stored
 
 # What code 0 decodes to in NEXRAD Level II, where code 1 is range folded.
-_NEXRAD_BOTTOMS = {
+NEXRAD_BOTTOMS = {
     "reflectivity": (-33.0,),
     **dict.fromkeys(("velocity", "width"), (-64.5, -129.0)),
     **{"ratio": (-8.0, -418 / 32), "correlation": (60.5 / 300,), "phase": (-2 / 2.8361,)},
 }
 # What code 0 decodes to in IRIS's two-byte types, which are written as floats.
 _IRIS_BLANKS = {"correlation": -1 / 65533, "phase": -360 / 65534}
-_IRIS_HUNDREDTHS = -327.68
+IRIS_HUNDREDTHS = -327.68
 
 
 def _checked(field: Field, label: str) -> Array:
@@ -50,14 +50,14 @@ def with_blanks(field: Field, dtype: np.dtype[Any], blank: str, label: str) -> F
     """The field, in which its first format's blank codes are no values."""
     coding, dry = field.coding, blank == "no-echo"
     if dtype.kind == "f" and (coding.gain, coding.offset) == (1, 0):
-        number = _IRIS_BLANKS.get(field.quantity, _IRIS_HUNDREDTHS)
+        number = _IRIS_BLANKS.get(field.quantity, IRIS_HUNDREDTHS)
         load = partial(_blanked, field, number, NO_ECHO if dry else np.nan)
         return replace(field, stored=Stored(load))
     # Whole numbers that are not scaled are counts or classes, of which 0 is one.
     if dtype.kind != "u" or (coding.gain, coding.offset) == (1, 0) or field.quantity == "quality":
         return field
     fills = tuple(filter(None, coding.no_echo + coding.not_measured))
-    if any(abs(coding.offset - each) < 1e-4 for each in _NEXRAD_BOTTOMS.get(field.quantity, ())):
+    if any(abs(coding.offset - each) < 1e-4 for each in NEXRAD_BOTTOMS.get(field.quantity, ())):
         coding = replace(coding, no_echo=(0,), not_measured=(1, *fills))
         return replace(field, coding=coding, blank=None)
     coding = (

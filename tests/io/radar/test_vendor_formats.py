@@ -214,6 +214,12 @@ def test_uf_damage_loses_only_its_ray():
         assert lutgrid.read(files.uf(zone=b"XY")).time == NOON
 
 
+def test_uf_of_one_ray_is_not_called_damaged():
+    content = files.uf_joined([files.uf_record(0, {b"CZ": (UF_CODES[0], 100, 0, STEP)})])
+    with pytest.raises(ReadError, match="holds one ray"):
+        lutgrid.read(content)
+
+
 def test_rainbow_variants():
     codes = np.resize(np.array([0, 1, 32768, 65535], "u2"), CODES.shape)
     farther = "<start_range>2</start_range>"
