@@ -115,7 +115,10 @@ def hdf5_format(file: Any) -> str | None:
         return "gamic"
     if "what" in file and "where" in file:
         return "odim"
-    if any(name in file for name in ("sweep_start_ray_index", "sweep_group_name", "sweep_0")):
+    if "sweep_start_ray_index" in file or "sweep_group_name" in file:
+        return "cfradial"
+    # Some of a volume's sweeps, saved by themselves, keep their numbers.
+    if any(re.fullmatch(r"sweep_\d+", str(name)) for name in file):
         return "cfradial"
     return "edge" if "TypeName" in file.attrs and "Azimuth" in file else None
 

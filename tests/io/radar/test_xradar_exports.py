@@ -64,6 +64,13 @@ def test_a_pile_at_the_top_code_but_one_warns():
         values(path)
 
 
+def test_a_file_of_only_a_higher_sweep_is_read():
+    with h5py.File(exported("cfradial2", [], "DBZH"), "r+") as file:
+        file.move("sweep_0", "sweep_3")
+        file.pop("sweep_group_name", None)
+    assert_allclose(values("export"), ECHO)
+
+
 def test_an_rhi_written_as_a_ppi_is_refused():
     with h5py.File(exported("odim", [], "DBZH"), "r+") as file:
         file["dataset1/where"].attrs["elangle"] = 150.0
