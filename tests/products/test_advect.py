@@ -133,3 +133,9 @@ def test_a_slow_radar_in_a_quick_mosaic_is_told_of_and_every_mends_it():
     with pytest.warns(lutgrid.LutgridWarning, match="in no mosaic"):
         result = lutgrid.rain(scans, basins, interval="30min", advect=True, every="15min")
     assert result["depth"][0, 0] == pytest.approx(40 * 3 * np.sqrt(np.pi) / 60, rel=0.06)
+
+
+def test_a_network_of_slow_radars_is_advected_at_its_own_step():
+    basins = boxes((6, -0.5, 9, 0.5), (0, 44, 1, 45))
+    result = lutgrid.rain(two_radars(15, 15), basins, interval="30min", advect=True)
+    assert result["depth"][0, 0] == pytest.approx(40 * 3 * np.sqrt(np.pi) / 60, rel=0.06)
