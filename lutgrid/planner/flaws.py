@@ -25,7 +25,6 @@ def reported(spec: TableSpec, parts: Iterable[Rows]) -> Iterator[Rows]:
     if filled.any() and not filled.all():
         levels = ", ".join(f"{height:g}" for height in heights[~filled])
         warn(
-            f"No beam reaches the level at {levels} m, "
-            "so it is not measured. Heights are above sea level, and the radar is at "
-            f"{spec.geometry.site.altitude:g} m."
+            f"No beam reaches a cell of the level at {levels} m, so it is not measured. Heights "
+            f"are above sea level, and the radar is at {spec.geometry.site.altitude:g} m."
         )

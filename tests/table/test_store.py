@@ -24,6 +24,15 @@ def stored():
     return table
 
 
+def test_a_level_is_reported_if_the_beam_passes_between_its_cells():
+    scan = scan_of(elevations=(1, 8), rays=60, gates=30)
+    options = {"resolution": 2000, "method": "barnes", "heights": [500, 1500]}
+    with pytest.warns(LutgridWarning, match="No beam reaches a cell of the level at 1500 m"):
+        counts = lutgrid.grid(scan, **options)["DBZH"].count(["x", "y"]).squeeze()
+    assert list(counts > 0) == [True, False]
+
+
+@pytest.mark.filterwarnings("ignore:No beam reaches")
 @given(
     st.sampled_from(METHODS), st.sampled_from([None, [500, 1500]]), st.sampled_from([None, 3812])
 )
