@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import lutgrid
+from benchmarks.cleaning import CAPTAINS_FLAT
 from benchmarks.common import DATA, ROOT
-from benchmarks.corrections import BOXPOL, CAPTAINS_FLAT
+from benchmarks.correction_peers import BOXPOL
 
 # A title, the file, the map's extent in km, the options of both maps, and the correction.
 ROWS = [
