@@ -6,12 +6,14 @@ of its syncs to disk. The benchmarks run a fortnight of this.
 
 import errno
 import json
+import math
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,12 @@ from tests.run.ingest.feed import CYCLE, LATEST, START, Feed
 GRID = {"crs": AEQD, "extent": [-60e3, -60e3, 90e3, 60e3], "resolution": 5000}
 # Seconds into a cycle at which the loop gets to work: files arrive, rest, and run out of time.
 _MOMENTS = (40, 41, 44, 110, 180, 250)
+# Of each cycle: the cycles that its process has run before, the processor seconds of the loop and
+# of the feed, resident bytes, open files, and reports that were blocked.
+_LOG = [
+    (name, float if name in ("seconds", "feeding") else int)
+    for name in ("cycle", "age", "seconds", "feeding", "memory", "files", "blocked")
+]
 
 
 def _recipe(feed):
@@ -42,19 +50,22 @@ def _recipe(feed):
     return read_recipe({"cache": "tables", "radars": radars, "products": products})
 
 
-def _live(radars, cycles, seed, first, dies):
-    """Go on from the cycle ``first``, which has been delivered, and die in or after ``dies``."""
+def _live(radars, cycles, seed, first, dies, until=math.inf):
+    """Go on from the cycle ``first``, which has been delivered, and die in or after ``dies``.
+
+    At the real time ``until``, the radars fall silent and no kill comes.
+    """
     feed, random = Feed(radars, cycles, seed), np.random.default_rng([seed, first])
     now, cycle, syncs, real_sync = START + first * CYCLE, first, random.integers(40), os.fsync
     outages = np.random.default_rng(seed).integers(20, size=cycles // 48 + 2)
 
     def sync(handle):
         nonlocal syncs
-        syncs -= cycle >= dies
+        syncs -= dies <= cycle < feed.cycles
         if syncs < 0:
             os.kill(os.getpid(), signal.SIGKILL)
         name = str(Path(f"/proc/self/fd/{handle}").readlink())
-        away = 0 <= cycle % 48 - 4 - outages[cycle // 48] < 4 and cycle < cycles
+        away = 0 <= cycle % 48 - 4 - outages[cycle // 48] < 4 and cycle < feed.cycles
         if away and "/out/" in name and "/.lutgrid/" not in name:
             raise OSError(errno.EIO, "Input/output error")
         real_sync(handle)
@@ -62,9 +73,12 @@ def _live(radars, cycles, seed, first, dies):
     os.fsync, process = sync, psutil.Process()
     with Ingest(_recipe(feed), Runtime(threads=1), "out", now=lambda: now) as loop:
         watcher = Watcher(["in"], loop, 0.1, threading.Event(), lambda: now)
-        for cycle in range(first, cycles + LATEST + 4):
+        while cycle < feed.cycles + LATEST + 4:
+            if time.time() > until and first < cycle < feed.cycles:
+                feed = replace(feed, cycles=cycle)
+            begun = time.process_time()
             notices = [Notice(feed.deliver(cycle) if cycle > first else None)]
-            Path("cycle").write_text(str(cycle))
+            Path("cycle").write_text(f"{cycle} {feed.cycles}")
             start, statuses = time.process_time(), []
             for moment in _MOMENTS:
                 now = START + cycle * CYCLE + moment
@@ -73,9 +87,10 @@ def _live(radars, cycles, seed, first, dies):
                     statuses += [report.status for report in watcher.step(())]
                 notices = []
             seconds, memory = time.process_time() - start, process.memory_info().rss
+            line = cycle, cycle - first, seconds, start - begun, memory, process.num_fds()
             with Path("cycles.log").open("a") as log:
-                line = cycle, seconds, memory, process.num_fds(), statuses.count("blocked")
-                print(json.dumps(line), file=log)
+                print(json.dumps([*line, statuses.count("blocked")]), file=log)
+            cycle += 1
         assert not loop.due()
 
 
@@ -113,27 +128,28 @@ def _compare_with_a_batch(feed):
         assert len(rows) == 2 * len(list(Path("archive").glob(f"{radar:02}_*")))
 
 
-def simulate(radars, cycles, kills, seed=0):
+def simulate(radars, cycles, kills, seed=0, seconds=math.inf):
     """Run a feed in the current folder, and check its outputs. ``kills`` lists cycles.
 
-    Gives a row for each cycle: its number, processor seconds, resident bytes, open files, and
-    reports that were blocked.
+    The feed ends early after ``seconds`` of real time. Gives a record of each cycle.
     """
-    feed, first = Feed(radars, cycles, seed), 0
+    feed, first, until = Feed(radars, cycles, seed), 0, time.time() + seconds
     feed.write_samples()
     feed.deliver(0)
     geojson("b.json", boxes((5, -5, 15, 5), (15, -10, 22, 0)))
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     for dies in [*kills, 2 * cycles + 100]:
-        numbers = map(str, (radars, cycles, seed, first, dies))
+        numbers = map(str, (radars, cycles, seed, first, dies, until))
         life = subprocess.run([sys.executable, "-m", __name__, *numbers], env=environment)
-        assert life.returncode == (-signal.SIGKILL if dies in kills else 0)
-        first = int(Path("cycle").read_text())
-    _compare_with_a_batch(feed)
+        first, cycles = map(int, Path("cycle").read_text().split())
+        assert life.returncode == (-signal.SIGKILL if first < cycles else 0)
+        if not life.returncode:
+            break
+    _compare_with_a_batch(replace(feed, cycles=cycles))
     assert not list(Path("out").rglob("*partial"))
     lines = map(json.loads, Path("cycles.log").read_text().splitlines())
-    return np.array([line for line in lines if line[0] < cycles])
+    return np.array([tuple(line) for line in lines if line[0] < cycles], _LOG)
 
 
 if __name__ == "__main__":
-    _live(*map(int, sys.argv[1:]))
+    _live(*map(int, sys.argv[1:-1]), float(sys.argv[-1]))
