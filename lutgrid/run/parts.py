@@ -55,16 +55,19 @@ class Entry:
     @classmethod
     def of(cls, scan: Volume, path: str) -> "Entry":
         """The entry of a scan that was read from a path."""
-        first, kinds, second = scan.sweeps[0], scan.quantities, np.timedelta64(1, "s")
+        first, second = scan.sweeps[0], np.timedelta64(1, "s")
         lowest = first.fixed_angle if first.mode == "ppi" else 90.0
         reach = round(scan.reach(), -2), round(first.reach(), -2)
-        sweeps = []
+        sweeps, kinds = list[Held](), dict[str, str]()
         for each in scan.sweeps:
-            names = tuple(n for n in each.fields if kinds[n] != "quality") or (*each.fields,)
             if each is not first and each.planned_angle is not None:
-                # Its rays are still packed, and to count them would take longer than the map.
+                # To unpack it would take longer than the map. Only whole volumes stay packed, and
+                # each of their elevations has the moments of the first cut and the Doppler ones.
+                names = tuple(dict.fromkeys((*sweeps[0].fields, "VRADH", "WRADH")))
                 sweeps.append(Held(round(each.rough_angle, 2), 0, 0, names))
                 continue
+            kinds |= {name: own.quantity for name, own in each.fields.items()}
+            names = tuple(n for n in each.fields if kinds[n] != "quality") or (*each.fields,)
             angle = round(each.fixed_angle + _RHI * (each.mode != "ppi"), 2)
             start = 0 if each.start is None else round((each.start - scan.time) / second)
             sweeps.append(Held(angle, start, each.shape[0], names))
