@@ -5,6 +5,8 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from lutgrid.run.parts import Entry
 
 DAY = 86_400
@@ -12,6 +14,11 @@ DAY = 86_400
 _AHEAD, _FAR = 1800, 300 * DAY
 # A clock that has lost its setting starts from 1970, 1980 or 2000.
 _EARLIEST, _MILLENNIUM = 15 * 365 * DAY, 946_684_800
+
+
+def whole_seconds(duration: np.timedelta64) -> int:
+    """A duration as a number."""
+    return int(duration / np.timedelta64(1, "s"))
 
 
 def wrong_clock(entry: Entry, now: float, usual: int | None, alone: bool) -> str | None:

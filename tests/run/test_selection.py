@@ -17,7 +17,8 @@ NEAR, FAR = Site(5.3, 50), Site(15, 50)
 
 @pytest.fixture(autouse=True)
 def _catchment(monkeypatch):
-    monkeypatch.setattr("lutgrid.run.ingest.watch.PATIENCE", 0.1)
+    monkeypatch.setattr("lutgrid.run.ingest.watch.PATIENCE", 0.01)
+    monkeypatch.setenv("LUTGRID_ENGINE", "scipy")
     geojson("b.json", boxes((2, 2, 8, 8)))
 
 
@@ -33,7 +34,7 @@ def column(pattern, name):
 
 def assert_depth(cli, expected, batch="", live="", status=0):
     cli("rain in -o batch.csv", HOURLY, batch, status=status)
-    cli("watch in -o out --once", HOURLY, live)
+    cli("watch in -o out --once --settle 0.001", HOURLY, live)
     for pattern in ("batch.csv", "out/*_depth_*"):
         assert np.nansum(column(pattern, "depth")) == pytest.approx(expected, rel=2e-3)
 

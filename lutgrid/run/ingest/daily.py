@@ -1,8 +1,8 @@
-"""The ingest loop's CSV series, with a file for each UTC day, and the depths of its rates."""
+"""The ingest loop's CSV series, with a file for each UTC day."""
 
 import csv
 import io
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,6 @@ from lutgrid.apply.results import time_of
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import StoreError
 from lutgrid.io.output.csv_rows import csv_text
-from lutgrid.products.accumulate import accumulate
 from lutgrid.run.clocks import DAY
 from lutgrid.run.ingest.day_file import DayFile
 
@@ -64,12 +63,7 @@ def add_to_day(
     return changed
 
 
-def has_rows(pattern: str, first: int, last: int) -> bool:
-    """Whether a series has rows from one time to another."""
-    return bool(_rows(pattern, first, last))
-
-
-def _rows(pattern: str, first: int, last: int) -> dict[int, bytes]:
+def rows_between(pattern: str, first: int, last: int) -> dict[int, bytes]:
     """The rows of each time in a span, under their header."""
     found: dict[int, bytes] = {}
     for day in range(first // DAY, last // DAY + 1):
@@ -78,41 +72,7 @@ def _rows(pattern: str, first: int, last: int) -> dict[int, bytes]:
     return found
 
 
-def _rates(rows: dict[int, bytes], like: xr.Dataset) -> Iterator[xr.Dataset]:
-    ids = [row[1] for row in _cells("".join(csv_text(like)).encode())[1:]]
-    for time, text in rows.items():
-        header, *cells = _cells(text)
-        own = {row[1]: dict(zip(header, row, strict=False)) for row in cells}
-        data = {
-            name: np.array([float(own.get(key, {}).get(str(name)) or "nan") for key in ids])
-            for name in like.data_vars
-        }
-        rate = like.copy(data=data)
-        rate.variables["time"].data = np.array(in_seconds(time), "datetime64[ns]")
-        rate.attrs.pop("nominal_time", None)
-        yield rate
-
-
-def changed_depths(
-    pattern: str, rate: xr.Dataset, stale: Collection[int], interval: int, max_gap: int
-) -> Iterator[xr.Dataset]:
-    """From the stored rates, the depths that a new rate or the loss of ``stale`` ones changes."""
-    first, last = min(times := {seconds_of(rate), *stale}), max(times)
-    start = (first - max_gap) // interval * interval
-    rows = _rows(pattern, start - max_gap, last + 2 * max_gap + interval)
-    # Only the time up to the neighbouring scans changes.
-    first = max((time for time in rows if first - max_gap <= time < first), default=first)
-    last = min((time for time in rows if last < time <= last + max_gap), default=last)
-    start, end = first // interval * interval, -(-last // interval) * interval
-    lead = max((time for time in rows if time <= start), default=start)
-    tail = min((time for time in rows if time >= end), default=end)
-    rows = {time: text for time, text in rows.items() if lead <= time <= tail}
-    length, longest = np.timedelta64(interval, "s"), np.timedelta64(max_gap, "s")
-    ends = set(range(start + interval, end + 1, interval))
-    for depth in accumulate(_rates(rows, rate), length, max_gap=longest):
-        if seconds_of(depth) in ends:
-            ends.remove(seconds_of(depth))
-            yield depth
-    for each in sorted(ends):
-        # With a rate withdrawn, an interval may lie past the last one that is left.
-        yield xr.Dataset({"time_coverage": 0}, {"time": in_seconds(each)})
+def records(text: bytes) -> dict[str, dict[str, str]]:
+    """The rows of one time under their header, by the place that each is of."""
+    header, *rows = _cells(text)
+    return {row[1]: dict(zip(header, row, strict=False)) for row in rows}

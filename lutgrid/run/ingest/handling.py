@@ -16,18 +16,20 @@ from lutgrid.io.files import canonical, members
 from lutgrid.io.radar.chunks import chunk_of
 from lutgrid.io.radar.read import read, read_content
 from lutgrid.planner.plan import Runtime
+from lutgrid.run.clocks import DAY
 from lutgrid.run.ingest import live_chunks
 from lutgrid.run.ingest.fetch import fetch, passing_faults, stamp_of
-from lutgrid.run.ingest.ledger import Row
+from lutgrid.run.ingest.ledger import Ledger, Row
 from lutgrid.run.ingest.live_chunks import Gathering
 from lutgrid.run.ingest.mosaic_product import MosaicProduct
-from lutgrid.run.ingest.outputs import Outputs, require_streamable
+from lutgrid.run.ingest.outputs import Outputs
 from lutgrid.run.ingest.place import Place
 from lutgrid.run.ingest.product import Product, Settings
 from lutgrid.run.ingest.radar_product import RadarProduct
 from lutgrid.run.ingest.report import Report, absorb, back_off, reporting, timed, worsen
 from lutgrid.run.ingest.shelf import Scan, Shelf
 from lutgrid.run.ingest.signature import digests
+from lutgrid.run.ingest.streamable import require_streamable
 from lutgrid.run.parts import LONGEST, Entry
 from lutgrid.run.recipe import Recipe
 from lutgrid.scan.volume import Volume
@@ -38,6 +40,8 @@ Values = dict[str, Volume]
 # Seconds for which an old mosaic whose time is up waits for a backlog, and the age of an old one.
 _BEHIND, _OLD = 300.0, 1800.0
 _TIDY_EVERY = 64
+# Seconds for which a result is remembered even if its files are deleted, or taken away.
+_REMEMBER = 30 * DAY
 
 
 class Ingest:
@@ -82,7 +86,7 @@ class Ingest:
         self.shelf, self.products = Shelf(state, self.now), list[Product]()
         for job in self.jobs:
             kind = MosaicProduct if job.spec.mosaic.mosaic else RadarProduct
-            outputs = Outputs(job, self.place.folder, self.place.own)
+            outputs = Outputs(job, self.place.folder, Ledger(state, job.spec.output.name or ""))
             self.products.append(kind(job, self.shelf, outputs, self.settings))
         names = [product.name for product in self.products]
         with state.transaction():
@@ -290,19 +294,25 @@ class Ingest:
                 if report.outputs or report.reason or report.warnings:
                     yield report
             if product.job.gauges is not None:
-                with collected_warnings() as told:
-                    product.outputs.refresh(report := Report(product.job.spec.time.gauges or ""))
-                if report.outputs or report.reason or told:
-                    yield replace(report, warnings=told)
+                report = product.outputs.refresh(self.now())
+                if report.outputs or report.reason or report.warnings:
+                    yield report
         if self._untidy >= _TIDY_EVERY or force:
             self._untidy = 0
-            with suppress(StoreError, OSError):
-                self.shelf.tidy()
-                live_chunks.tidy(self.state, self.now())
+            self._tidy()
+
+    def _tidy(self) -> None:
+        # One transaction, since each has to wait for the disk.
+        with suppress(StoreError, OSError), self.state.transaction():
+            self.shelf.tidy()
+            live_chunks.tidy(self.state, self.now())
+            for product in self.products:
+                product.outputs.forget_deleted(int(self.now()) - _REMEMBER)
 
     def due(self) -> list[Row]:
         """The results that wait or are blocked."""
-        return [row for product in self.products for row in product.ledger.due(math.inf)]
+        rows = [row for product in self.products for row in product.ledger.due(math.inf)]
+        return rows + [p.outputs.refreshing for p in self.products if p.outputs.refreshing.reason]
 
 
 @contextmanager

@@ -2,12 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from lutgrid.run.ingest.report import Report, back_off
 from lutgrid.run.ingest.state import State, text
-from lutgrid.run.parts import Entry
+from lutgrid.run.parts import LONGEST, Entry
 from lutgrid.scan.volume import SAME_ANGLE
 
 
@@ -57,6 +58,13 @@ class Row:
     reason: str | None = None
     source: str = ""
 
+    def note(self, report: Report, now: float) -> None:
+        """Take in what became of a try. One that was blocked is due again after a wait."""
+        blocked = report.status == "blocked"
+        self.tries, self.reason = (self.tries + 1, report.reason) if blocked else (0, None)
+        if blocked:
+            self.due = now + back_off(self.tries)
+
 
 @dataclass(frozen=True)
 class Ledger:
@@ -87,6 +95,19 @@ class Ledger:
     def between(self, radar: str, first: int, last: int) -> list[Row]:
         """A radar's rows from one time to another."""
         return self._rows("radar = ? AND time BETWEEN ? AND ?", radar, first, last)
+
+    def oldest(self, radar: str, before: int) -> Iterator[Row]:
+        """A radar's first few finished rows before a time, of which no scan is remembered."""
+        where = "radar = ? AND time > ? AND time < ? ORDER BY time LIMIT 1"
+        known, last = "SELECT 1 FROM scans WHERE time BETWEEN ? AND ? LIMIT 1", -(2**62)
+        for _ in range(256):
+            if not (rows := self._rows(where, radar, last, before)):
+                return
+            last = rows[0].time
+            if self.state.run(known, last - LONGEST, last + LONGEST):
+                return
+            if rows[0].due is None:
+                yield rows[0]
 
     def due(self, until: float) -> list[Row]:
         """The rows that are due by some time, from the one that has been so for longest."""

@@ -9,6 +9,7 @@ import numpy as np
 from lutgrid.arrays import in_seconds
 from lutgrid.errors import warn
 from lutgrid.run import selection
+from lutgrid.run.clocks import whole_seconds
 from lutgrid.run.ingest.ledger import Input, Row
 from lutgrid.run.ingest.product import AROUND, Choice, Product
 from lutgrid.run.ingest.report import Report, worsen
@@ -22,25 +23,21 @@ from lutgrid.times import as_interval
 QUIET, _SILENT = 2.0, 1800
 
 
-def _seconds(duration: np.timedelta64) -> int:
-    return int(duration / np.timedelta64(1, "s"))
-
-
 class MosaicProduct(Product):
     """Writes a mosaic when its radars are in or its time is up, and again for a late scan."""
 
     @cached_property
     def _every(self) -> int:
-        return _seconds(as_interval("every", self.job.spec.mosaic.every or EVERY))
+        return whole_seconds(as_interval("every", self.job.spec.mosaic.every or EVERY))
 
     @cached_property
     def _max_age(self) -> int:
-        return _seconds(selection.max_age(self.job.spec))
+        return whole_seconds(selection.max_age(self.job.spec))
 
     @cached_property
     def _reach(self) -> int:
         """How far from a mosaic's time a scan may bear on it."""
-        return max(self._max_age, _seconds(selection.max_gap(self.job.spec)), self._every)
+        return max(self._max_age, whole_seconds(selection.max_gap(self.job.spec)), self._every)
 
     @property
     def _expected(self) -> Sequence[str]:
@@ -87,15 +84,17 @@ class MosaicProduct(Product):
     def _new_row(self, time: int) -> Row:
         """A row for a mosaic, which may have been written before its inputs were noted."""
         radars = self.outputs.radars_in(time)
-        if radars is not None and not radars:
-            known = self._near(time)
-            radars = [
-                name
-                for name, own in known.items()
-                for each in own
-                if self._step_of(each) == time and self.shelf.scan(each.paths[0]).released
-            ] or list(self._expected or self.shelf.state.names.known)
-        return Row("", time, inputs=[Input(name, None, ()) for name in radars or ()])
+        if radars is None:
+            return Row("", time)
+        # With its time, a scan that is gone cannot be replaced by one of another step.
+        times = {
+            name: each.seconds
+            for name, own in self._near(time).items()
+            for each in sorted(own, key=lambda each: -abs(each.seconds - time))
+            if self._step_of(each) == time and self.shelf.scan(each.paths[0]).released
+        }
+        names = radars or times or self._expected or self.shelf.state.names.known
+        return Row("", time, inputs=[Input(name, times.get(name), ()) for name in names])
 
     def _may_use(self, row: Row, volume: Entry) -> bool:
         """Whether a volume may take the place of what a mosaic has from its radar."""

@@ -1,4 +1,4 @@
-"""Which products the ingest loop can make, and how it writes each."""
+"""How the ingest loop writes a product's results."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,52 +10,25 @@ import xarray as xr
 
 from lutgrid.arrays import in_seconds
 from lutgrid.atomic import write_errors
-from lutgrid.errors import InputError, StoreError, require_choice, warn
-from lutgrid.io.output.write import SUFFIXES, require_holds, write
+from lutgrid.errors import InputError, StoreError, collected_warnings, warn
+from lutgrid.io.output.write import write
 from lutgrid.products.accumulate import Rates
-from lutgrid.run.ingest.daily import add_to_day, changed_depths, has_rows
+from lutgrid.run.clocks import DAY, whole_seconds
+from lutgrid.run.ingest.daily import add_to_day, day_name, records, rows_between, seconds_of
 from lutgrid.run.ingest.fetch import fetch, stamp_of
+from lutgrid.run.ingest.ledger import Ledger, Row
+from lutgrid.run.ingest.plain_depths import PlainDepths
 from lutgrid.run.ingest.report import Report, reporting, timed
-from lutgrid.run.ingest.state import text
 from lutgrid.run.job import Job
 from lutgrid.run.output_names import filled, formats_of, output_patterns
+from lutgrid.run.parts import LONGEST
 from lutgrid.run.running_depths import RunningDepths
 from lutgrid.run.selection import Step, max_gap
 from lutgrid.scan.volume import Volume
 from lutgrid.times import as_interval, spelt
 from lutgrid.urls import file_system, is_url
 
-_SERIES, _WHOLE_SERIES = ("csv", "zarr"), ("dat", "gif")
-
-
-def require_streamable(job: Job) -> None:
-    """Refuse a product that cannot be made a scan at a time."""
-    formats, spec = formats_of(job), job.spec
-    for kind in formats:
-        require_choice("format", kind, dict.fromkeys(SUFFIXES.values()))
-        require_holds(kind, job.target.dims[-1] if job.target else "x")
-        if kind in _WHOLE_SERIES:
-            raise InputError(
-                f".{kind} holds a whole series, which the loop does not keep. Write csv or nc "
-                "here, and run `lutgrid rain` or `lutgrid grid` over the scans."
-            )
-    if spec.time.interval and not ((job.basins or job.points) and "csv" in formats):
-        raise InputError(
-            "The ingest loop accumulates catchments and points into CSV. For depth on a grid, "
-            "write the product rate here, and run `lutgrid grid --interval` over the scans."
-        )
-    if job.target and job.target.own_times is not None:
-        raise InputError("Points with times need all scans at once. Use `lutgrid sample`.")
-    if spec.mosaic.mosaic and job.network is None:
-        if job.target is None:
-            raise InputError(
-                "A running mosaic needs a fixed grid. Give an extent, a raster or an area, or "
-                "name the radars in a recipe."
-            )
-        if "zarr" in formats and not (spec.output.radars or job.basins):
-            raise InputError(
-                "A zarr series of mosaics numbers its radars once. Name them in a recipe."
-            )
+_SERIES = ("csv", "zarr")
 
 
 @contextmanager
@@ -69,23 +42,29 @@ def _writing(name: str, report: Report) -> Iterator[None]:
             if isinstance(error, InputError) and not in_the_way:
                 raise
             raise StoreError(f"Cannot write {name}: {error}") from error
-
-
-def _seconds(duration: np.timedelta64) -> int:
-    return int(duration / np.timedelta64(1, "s"))
+        except (ValueError, KeyError, TypeError) as error:
+            if not name.endswith(_SERIES):
+                raise
+            raise StoreError(
+                f"Cannot add to {name}, which seems damaged: {error!r}. Move it away."
+            ) from error
 
 
 class Outputs:
-    """One product's files in a folder or at a URL. ``own`` is the folder of the loop's state."""
+    """One product's files in a folder or at a URL."""
 
-    def __init__(self, job: Job, folder: str, own: Path) -> None:
-        self.job, self.folder, options = job, folder, job.spec.time
+    def __init__(self, job: Job, folder: str, ledger: Ledger) -> None:
+        self.job, self.folder, self.ledger, options = job, folder, ledger, job.spec.time
         names = map(str, output_patterns(job, Path()))
         self._patterns = dict(zip(formats_of(job), names, strict=True))
         self._running: RunningDepths | None = None
         self._rates: Rates | None = None
+        self._plain: dict[str, PlainDepths] = {}
+        # Depths that a change in the gauge file has changed are blocked like any result.
+        self.refreshing = Row("", 0, source=options.gauges or "")
         if options.needs_more_than_rates or (options.interval and not job.basins):
-            self._running = RunningDepths(job, own / "depths" / (job.spec.output.name or "product"))
+            kept = ledger.state.path.with_name("depths") / (ledger.product or "product")
+            self._running = RunningDepths(job, kept)
         if "zarr" in self._patterns:
             from lutgrid.io.output.zarr_series import Appender
 
@@ -103,19 +82,47 @@ class Outputs:
     def result(self, scans: Sequence[Volume], step: Step) -> xr.Dataset:
         """The job's result, which is to be delivered next."""
         self._rates = self.job.rates(scans, step) if self._running else None
-        result = self._rates.result if self._rates else self.job.result(scans, step)
-        # No format holds the name of a file that is not UTF-8.
-        result.attrs |= {key: text(each) for key, each in result.attrs.items() if type(each) is str}
-        return result
+        return self._rates.result if self._rates else self.job.result(scans, step)
+
+    @property
+    def _interval(self) -> np.timedelta64:
+        return as_interval("interval", self.job.spec.time.interval or "")
+
+    def _depths_name(self, rates: str) -> str:
+        return f"_depth_{spelt(self._interval)}_{{day}}".join(rates.rsplit("_{day}", 1))
 
     def _add_depths(self, depths: Iterable[xr.Dataset], rates: str = "") -> list[str]:
-        label, changed = spelt(as_interval("interval", self.job.spec.time.interval or "")), []
+        changed = []
         for depth in depths:
-            pattern = f"_depth_{label}_{{day}}".join(
-                (rates or self._name("csv", depth)).rsplit("_{day}", 1)
-            )
+            pattern = self._depths_name(rates or self._name("csv", depth))
             changed += add_to_day(pattern, depth, withdraw=not depth["time_coverage"].any())
         return changed
+
+    def _is_worse(self, depth: xr.Dataset, series: PlainDepths, radar: str, new: set[int]) -> bool:
+        """Whether a depth covers less than it did, since rates of other times have been deleted."""
+        end, gap = seconds_of(depth), series.max_gap
+        had = rows_between(self._depths_name(series.pattern), end, end).values()
+        shares = [float(row["time_coverage"]) for text in had for row in records(text).values()]
+        if max(shares, default=0) <= depth["time_coverage"].to_numpy().max() + 1e-4:
+            return False
+        first, last = end - series.interval - gap, end + gap
+        written = {t for row in self.ledger.between(radar, first, last) for t in row.times}
+        gone = written - new - rows_between(series.pattern, first, last + LONGEST).keys()
+        if gone:
+            warn(
+                f"The depth up to {in_seconds(end)} stays as it is, since rates that it was made "
+                f"from are no longer in {day_name(series.pattern, min(gone))}."
+            )
+        return bool(gone)
+
+    def _plain_depths(
+        self, name: str, result: xr.Dataset, stale: Collection[int]
+    ) -> Iterator[xr.Dataset]:
+        lengths = whole_seconds(self._interval), whole_seconds(max_gap(self.job.spec))
+        series = self._plain.setdefault(name, PlainDepths(name, *lengths))
+        radar, new = "" if self.job.network else result.attrs["radar"], {seconds_of(result), *stale}
+        depths = series.changed(result, stale)
+        return (each for each in depths if not self._is_worse(each, series, radar, new))
 
     def _add_rows(
         self, name: str, result: xr.Dataset, stale: Collection[int], withdraw: bool
@@ -127,8 +134,7 @@ class Outputs:
                 rates = Rates(result.where(False), rates.time)
             changed += self._add_depths(self._running.add(rates), name)
         elif spec.time.interval:
-            lengths = _seconds(as_interval("interval", spec.time.interval)), _seconds(max_gap(spec))
-            changed += self._add_depths(changed_depths(name, result, stale, *lengths), name)
+            changed += self._add_depths(self._plain_depths(name, result, stale), name)
         return list(dict.fromkeys(changed))
 
     def _add_step(self, name: str, result: xr.Dataset, stale: Collection[int]) -> str:
@@ -173,18 +179,22 @@ class Outputs:
                 elif kind not in _SERIES:
                     Path(name).unlink()
 
-    def refresh(self, report: Report) -> None:
+    def refresh(self, now: float) -> Report:
         """Write the depths that a change in the gauge file has changed."""
-        if self._running is not None:
-            with _writing(self.folder + "/*.csv", report):
+        report = Report((row := self.refreshing).source)
+        if self._running is not None and (row.due or 0) <= now:
+            with collected_warnings() as told, _writing(self.folder + "/*.csv", report):
                 report.outputs += dict.fromkeys(self._add_depths(self._running.refresh()))
+            report.warnings, row.due = told, None
+            row.note(report, now)
+        return report
 
     def radars_in(self, time: int) -> list[str] | None:
         """The radars of a mosaic that is there, or none if it does not say; None with no mosaic."""
         names = self._names("", time)
         for kind, name in sorted(names.items(), key=lambda each: each[0] != "nc"):
             if kind == "csv":
-                there = has_rows(name, time, time)
+                there = bool(rows_between(name, time, time))
             elif kind == "zarr":
                 times = self._zarr.times(name)
                 there = times is not None and time in times
@@ -193,6 +203,26 @@ class Outputs:
             if there:
                 return _named_radars(name) if kind == "nc" else []
         return None
+
+    def _is_kept(self, row: Row) -> bool:
+        """Whether any file that a result went into is still there."""
+        times = {row.time, *row.times}
+        names = [each for time in times for each in self._names(row.radar, time).items()]
+        series = [name for kind, name in names if kind == "csv"]
+        series += [self._depths_name(name) for name in series if self.job.spec.time.interval]
+        # A depth is filed under the day on which it ends.
+        days = {*times, row.time + DAY}
+        files = {day_name(name, time) for name in series for time in days}
+        files |= {f"{n}/zarr.json" if kind == "zarr" else n for kind, n in names if kind != "csv"}
+        return any(map(stamp_of, files))
+
+    def forget_deleted(self, before: int) -> None:
+        """Drop the oldest notes of results up to a time, as far as their files are deleted."""
+        for radar in [""] if self.job.spec.mosaic.mosaic else self.ledger.state.names.known:
+            for row in self.ledger.oldest(radar, before):
+                if self._is_kept(row):
+                    break
+                self.ledger.drop(row)
 
 
 def _named_radars(name: str) -> list[str] | None:

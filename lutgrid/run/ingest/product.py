@@ -10,9 +10,9 @@ from lutgrid.errors import warn
 from lutgrid.io.radar.read import read
 from lutgrid.run import selection
 from lutgrid.run.ingest.daily import seconds_of
-from lutgrid.run.ingest.ledger import Input, Ledger, Row, input_of
+from lutgrid.run.ingest.ledger import Input, Row, input_of
 from lutgrid.run.ingest.outputs import Outputs
-from lutgrid.run.ingest.report import Report, absorb, back_off, reporting, timed
+from lutgrid.run.ingest.report import Report, absorb, reporting, timed
 from lutgrid.run.ingest.shelf import Scan, Shelf
 from lutgrid.run.job import Job
 from lutgrid.run.output_names import formats_of
@@ -49,7 +49,7 @@ class Product(ABC):
     def __init__(self, job: Job, shelf: Shelf, outputs: Outputs, settings: Settings) -> None:
         self.job, self.shelf, self.outputs, self.settings = job, shelf, outputs, settings
         self.name, spec = job.spec.output.name or "", job.spec
-        self.ledger = Ledger(shelf.state, self.name)
+        self.ledger = outputs.ledger
         self.is_series = bool(spec.rain.given() or spec.mosaic.mosaic or "zarr" in formats_of(job))
         self._planned: set[object] = set()
 
@@ -109,10 +109,7 @@ class Product(ABC):
         row.due = None
         with reporting(own):
             self._make(row, own, force)
-        blocked = own.status == "blocked"
-        row.tries, row.reason = (row.tries + 1, own.reason) if blocked else (0, None)
-        if blocked:
-            row.due = self.shelf.now() + back_off(row.tries)
+        row.note(own, self.shelf.now())
         if row.due is None and not row.inputs:
             self.ledger.drop(row)
         else:

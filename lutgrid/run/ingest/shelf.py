@@ -74,7 +74,7 @@ class Shelf:
         last = state.run("SELECT id, time FROM scans WHERE NOT suspect ORDER BY id DESC LIMIT 1")
         self._number: int = last[0][0] if last else 0
         self._usual: int | None = last[0][1] if last else None
-        self._tidied = 0
+        self._tidied, self._names = 0, lru_cache(1024)(self._names_at)
 
     def _scan(self, key: str) -> Scan:
         sql = "SELECT path, stamp, time, radar, facts, arrived FROM scans WHERE id = ?"
@@ -117,8 +117,10 @@ class Shelf:
     def add(self, scan: Scan, values: dict[str, Volume]) -> str | None:
         """Note a scan, with its values by the meaning of blank gates. Tells of a wrong clock."""
         entry, run, path = scan.entry, self.state.run, os.fsencode(scan.path)
-        self._drop("path = ? AND (stamp = ?2 OR stamp LIKE ?2 || ' %')", path, scan.stamp)
         own, now = entry.seconds, self.now()
+        # The plus keeps SQLite from going through every scan that had this name.
+        again = "time = ?1 AND +path = ?2 AND (stamp = ?3 OR stamp LIKE ?3 || ' %')"
+        self._drop(again, own, path, scan.stamp)
         sql = "SELECT 1 FROM scans WHERE time BETWEEN ? AND ? LIMIT 1"
         alone = abs(own - now) > DAY and not run(sql, own - DAY, own + DAY)
         why = wrong_clock(entry, now, self._usual, alone)
@@ -198,6 +200,10 @@ class Shelf:
 
     def names_at(self, radar: str) -> list[str]:
         """A radar's name, and any others under which parts of its volumes may come."""
+        # While the loop runs, radars are only added.
+        return self._names(radar, len(self.state.names.known))
+
+    def _names_at(self, radar: str, _count: int) -> list[str]:
         known = self.state.names.known
         site = known[radar][1] if radar in known else Site(0, 0)
         return [

@@ -2,8 +2,11 @@
 
 import json
 import shutil
+import sqlite3
 import tarfile
 import threading
+from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 
 import fsspec
@@ -17,6 +20,7 @@ from lutgrid.run.ingest.day_file import DayFile
 from lutgrid.run.ingest.handling import Ingest
 from lutgrid.run.ingest.watch import Watcher
 from lutgrid.run.recipe import read_recipe
+from tests.gauge_files import gauge_file
 from tests.helpers import AEQD, boxes, dbz_of, geojson, rows_of, scan_file
 from tests.io.radar.test_nexrad2 import named
 
@@ -25,14 +29,9 @@ ONCE = "watch in -o out --once --settle 0.001 --resolution 6000"
 MAP = {"crs": AEQD, "extent": [-30e3, -30e3, 60e3, 30e3], "resolution": 6000, "mosaic": "maximum"}
 
 
-@pytest.fixture(autouse=True)
-def _short_patience(monkeypatch):
-    monkeypatch.setattr("lutgrid.run.ingest.watch.PATIENCE", 0.01)
-    monkeypatch.setenv("LUTGRID_ENGINE", "scipy")
-
-
+@dataclass
 class Clock:
-    time = NOON + 60.0
+    time: float = NOON + 60.0
 
     def __call__(self):
         return self.time
@@ -74,6 +73,47 @@ def test_a_mosaic_whose_scans_are_gone_stays_as_it_is(lost):
     (report,) = lutgrid.ingest([radar("c")], "out", {"products": [MAP]})
     assert "would lack what it has from a, b" in " ".join(report.warnings)
     assert radars_at_noon() == "a, b"
+
+
+def test_a_mosaic_of_the_release_takes_no_other_step_for_a_scan_that_is_gone():
+    files = [radar(name, minute) for minute in (0, 5) for name in "ab"]
+    list(lutgrid.ingest(files, "out", {"products": [MAP]}))
+    with closing(sqlite3.connect("out/.lutgrid/state.sqlite")) as db:
+        # This is what the migration leaves.
+        db.executescript("""DELETE FROM steps; UPDATE scans SET facts = '{"lowest":0.5}';""")
+    shutil.rmtree("out/.lutgrid/held"), files[1].unlink()
+    (report,) = lutgrid.ingest([radar("a", 0, "again")], "out", {"products": [MAP]})
+    assert "mosaic_20240601T120000Z.nc" not in written([report])
+    assert "would lack what it has from b" in " ".join(report.warnings)
+
+
+def test_a_damaged_series_blocks_its_scans_and_loses_none():
+    with loop_of({"resolution": 6000, "outputs": ["zarr"]}, clock := Clock()) as loop:
+        loop.handle(radar("a"))
+        Path("out/a.zarr/zarr.json").write_text("{")
+        report = loop.handle(radar("a", 5))
+        assert (report.status, "Move it away" in report.reason) == ("blocked", True)
+        shutil.rmtree("out/a.zarr")
+        clock.time += 2
+        assert written(loop.flush()) == ["a.zarr"]
+
+
+def test_depths_of_new_gauge_readings_back_off_while_they_are_blocked():
+    def gauges(*ends):
+        gauge_file({end: dict.fromkeys([(0, 9), (9, 0), (9, 9)], 2) for end in ends})
+
+    gauges("12:00")
+    product = {"interval": "10min", "gauges": "gauges.csv"}
+    product["basins"] = geojson("b.json", boxes((2, 2, 8, 8)))
+    with loop_of(product, clock := Clock()) as loop:
+        loop.handle(radar("a")), loop.handle(radar("a", 10))
+        (depths := next(Path("out").glob("*depth*"))).unlink(), depths.mkdir()
+        gauges("12:00", "12:10")
+        assert [report.status for _ in range(3) for report in loop.flush()] == ["blocked"]
+        assert [Path(row.source).name for row in loop.due()] == ["gauges.csv"]
+        depths.rmdir()
+        clock.time += 1
+        assert (written(loop.flush()), loop.due()) == ([depths.name], [])
 
 
 def test_a_blocked_result_backs_off_and_outlasts_its_file():

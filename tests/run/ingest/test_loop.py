@@ -17,12 +17,7 @@ import lutgrid
 from tests.helpers import AEQD, boxes, dbz_of, geojson, noise, rows_of, scan_file, scan_of
 from tests.run.ingest.killing import kill_and_restart
 
-ONCE = "watch in -o out --once --resolution 3000"
-
-
-@pytest.fixture(autouse=True)
-def _short_patience(monkeypatch):
-    monkeypatch.setattr("lutgrid.run.ingest.watch.PATIENCE", 0.2)
+ONCE = "watch in -o out --once --settle 0.001 --resolution 3000"
 
 
 def outputs(pattern="*.nc"):
@@ -54,7 +49,7 @@ def test_late_repeated_and_out_of_order_files_give_the_batch_result(cli):
     options = "--basins b.json --interval 30min"
     for number, minute in enumerate((720, 700, 745, 710, 720, 730, 690, 750)):
         scan_file(f"in/{number}.h5", noise(seed=minute), minute)
-        cli("watch in -o out --once --format csv --format zarr", options)
+        cli("watch in -o out --once --settle 0.001 --format csv --format zarr", options)
     cli("rain in -o batch.csv", options)
     live = [row for path in outputs("*_depth_*.csv") for row in rows_of(f"out/{path}")]
     assert [row["time"] for row in live] == [row["time"] for row in rows_of("batch.csv")]
