@@ -1,26 +1,12 @@
 """The charts and pictures of the manual."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 import lutgrid
-from benchmarks.common import BEWID, Ratio
+from benchmarks.common import BEWID
 from benchmarks.scaling import FACTORS
-from lutgrid.io.output.colours import colours
+from lutgrid.io.output.colours import colours, usual_range
 from lutgrid.planner.methods import METHODS
-
-
-def ratios(rows, path):
-    rows = [row for row in rows if isinstance(row, Ratio)][::-1]
-    figure = Figure(figsize=(10, 0.25 * len(rows) + 1), layout="constrained")
-    axes = figure.add_subplot(xscale="log", xlabel="times faster; the mark is the target")
-    labels = [f"{row.work} / {row.against}".replace("`", "") for row in rows]
-    found, targets = np.array([(row.theirs / row.ours, row.target) for row in rows]).T
-    axes.barh(labels, found, color=np.where(found >= targets, "#2a7ab0", "#d98c3f"))
-    axes.plot(targets, labels, "k|", markersize=12)
-    axes.tick_params(axis="y", labelsize=8)
-    axes.set(xlim=(0.3, None), ylim=(-1, len(rows)))
-    figure.savefig(path, dpi=90)
 
 
 def growth(curves, path):
@@ -41,7 +27,7 @@ def methods(path):
     figure = Figure(figsize=(11, 5.4), layout="constrained")
     for axes, method in zip(figure.subplots(2, 4).flat, METHODS, strict=True):
         field = lutgrid.plan(scan, grid, method=method).apply(scan, quality=False)["DBZH"]
-        image = axes.imshow(field, **colours(field))
+        image = axes.imshow(field, **colours("DBZH", field.attrs, usual_range(field.values)))
         axes.set(title=method, xticks=[], yticks=[])
     figure.colorbar(image, ax=figure.axes, label="dBZ; grey: no value", shrink=0.7)
     figure.suptitle("30 km square, 140 km from Wideumont, 250 m cells")
