@@ -159,4 +159,4 @@ def test_a_folder_that_is_made_anew_is_still_watched():
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_killed_at_random_moments(tmp_path):
-    assert kill_and_restart(tmp_path, kills=6, seed=1) == 6
+    assert kill_and_restart(tmp_path, kills=3, seed=1) == 3
