@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from lutgrid.apply.dataset import serving_gates
+from lutgrid.apply.template import TIME
 from lutgrid.arrays import Array, heading
 from lutgrid.errors import warn
 from lutgrid.geometry.points import Points
@@ -19,6 +20,7 @@ from lutgrid.table.table import Table
 
 # Seconds between a point and its gate past which the match deserves a warning.
 _FAR_IN_TIME = 900
+_SCAN_TIME = {"long_name": "time of the scan"}
 _COLUMNS = {
     "sweep": ("number of the gate's sweep, from the lowest", "1"),
     "ray": ("number of the gate's ray in its sweep", "1"),
@@ -136,7 +138,7 @@ def nearest_in_time(samples: Iterable[xr.Dataset], points: Points) -> Iterator[x
     best, least = None, np.zeros(0)
     for sample in samples:
         sample = sample.assign(
-            scan_time=("point", np.full(points.shape, sample["time"].to_numpy()))
+            scan_time=("point", np.full(points.shape, sample["time"].to_numpy()), _SCAN_TIME)
         )
         apart = np.abs(sample["time_offset"].to_numpy().astype(float))
         # Of radars that scanned at about the right time, one that saw the point comes first.
@@ -150,4 +152,4 @@ def nearest_in_time(samples: Iterable[xr.Dataset], points: Points) -> Iterator[x
         return
     if late := int((np.abs(best["time_offset"]) > _FAR_IN_TIME).sum()):
         warn(f"{late} points are over 15 minutes from every scan. Check that their times are UTC.")
-    yield best.assign_coords(time=("point", points.time.astype("datetime64[ns]")))
+    yield best.assign_coords(time=("point", points.time.astype("datetime64[ns]"), TIME))
