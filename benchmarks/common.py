@@ -101,7 +101,7 @@ class Bound:
     header = "| measure | result | limit | met |"
 
     def __str__(self):
-        figures = f"{self.value:.3g} {self.unit}", f"{self.limit:g} {self.unit}"
+        figures = f"{self.value:.3g} {self.unit}".strip(), f"{self.limit:g} {self.unit}".strip()
         return row(self.what, *figures, _verdict(self.value <= self.limit))
 
 

@@ -57,7 +57,7 @@ def gauges():
             limit, peer = min((_error(hours, partial(by_wradlib, name)), name) for name in peers)
             yield Bound(
                 f"leave-one-out RMSE of `{'local' if local else 'bias'}` in {len(hours)} hours, "
-                f"{count} gauges with {noise:.0%} noise; the limit is wradlib's {peer}",
+                f"{count} gauges with {noise:.0%} noise (wradlib's {peer} {limit:.3g})",
                 _error(hours, partial(_left_out, local=local)),
                 float(f"{limit:.3g}"),
                 "mm",
@@ -79,7 +79,7 @@ def advection():
         }
         ours, theirs = (_rmse(call(0), truth) for call in calls.values())
         what = f"advection over {minutes} minutes of {flow} flow"
-        yield Bound(f"RMSE of {what}; the limit is pysteps'", ours, float(f"{theirs:.3g}"), "mm/h")
+        yield Bound(f"RMSE of {what} (pysteps {theirs:.3g})", ours, float(f"{theirs:.3g}"), "mm/h")
         yield Ratio(what, "pysteps", *interleaved(calls, rounds=1).values(), 5)
 
 
@@ -98,9 +98,10 @@ def real_storms():
         rates = [lutgrid.grid(scan, **options)["RATE"].to_numpy() for scan in fewer]
         peer = sum(map(by_pysteps, rates, rates[1:], [10] * 6)) / 6
         ours = _rmse(depth(fewer, advect=True), truth)
-        for name, other in (("no advection", depth(fewer)), ("pysteps'", peer)):
-            what = f"RMSE at {place} with every second DX scan left out; the limit is {name}"
-            yield Bound(what, ours, float(f"{_rmse(other, truth):.3g}"), "mm")
+        for name, other in (("no advection", depth(fewer)), ("pysteps", peer)):
+            limit = float(f"{_rmse(other, truth):.3g}")
+            what = f"RMSE at {place} with every second DX scan left out ({name} {limit})"
+            yield Bound(what, ours, limit, "mm")
 
 
 def _archive(days):

@@ -2,60 +2,63 @@
 
 import os
 import time
+from contextlib import ExitStack
 from itertools import islice
 from statistics import median
 from unittest.mock import patch
 
-import zarr
-
 import lutgrid
-from benchmarks.common import BEWID, LEVELS, SWEEP_GRID, VOLUME_GRID, interleaved, row, table
+from benchmarks.common import BEWID, LEVELS, SWEEP_GRID, VOLUME_GRID, row, table
 from benchmarks.jobs import arrivals
 from benchmarks.speed import looping, variants
 from lutgrid.apply.operand import UsedGates
+from lutgrid.table import local_zarr
 from lutgrid.weights import kernel
 
 
 def _line(work, whole, **parts):
-    shares = [f"{name.replace('_', ' ')} {part / whole:.0%}" for name, part in parts.items()]
+    shares = [f"{name} {part / whole:.0%}" for name, part in parts.items()]
     return row(work, f"{whole * 1000:.3g} ms", ", ".join(shares))
 
 
-def _applying(work, planned, scans):
+def _staged(work, call, stages, rest):
     """Each stage is timed within the whole, so that it finds the caches as it does in use."""
-    spent = {"decoding": 0.0, "kernel": 0.0}
+    spent, turns = {}, range(40)
 
-    def timed(stage, call):
+    def timed(stage, inner):
         def run(*given):
             start = time.perf_counter()
-            result = call(*given)
-            spent[stage] += time.perf_counter() - start
+            result = inner(*given)
+            spent[stage] = spent.get(stage, 0) + time.perf_counter() - start
             return result
 
         return run
 
-    apply, turns = looping(planned, scans), range(40)
-    with (
-        patch.object(UsedGates, "gather", timed("decoding", UsedGates.gather)),
-        patch.object(kernel, "reduce", timed("kernel", kernel.reduce)),
-        patch.object(kernel, "pick", timed("kernel", kernel.pick)),
-    ):
+    with ExitStack() as patches:
+        for stage, owner, name in stages:
+            patches.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
         start = time.perf_counter()
         for turn in turns:
-            apply(turn)
+            call(turn)
         whole = time.perf_counter() - start
-    spent["matching_and_the_Dataset"] = whole - sum(spent.values())
-    return _line(work, whole / len(turns), **{n: t / len(turns) for n, t in spent.items() if t})
+    spent[rest] = whole - sum(spent.values())
+    return _line(work, whole / len(turns), **{n: t / len(turns) for n, t in spent.items()})
+
+
+def _applying(work, planned, scans):
+    stages = [("decoding", UsedGates, "gather")]
+    stages += [("kernel", kernel, "reduce"), ("kernel", kernel, "pick")]
+    return _staged(work, looping(planned, scans), stages, "matching and the Dataset")
 
 
 def _loading(planned):
     planned.save("stages.zarr")
-
-    def read(_):
-        return [array[:] for _, array in zarr.open_group("stages.zarr")["factor0"].arrays()]
-
-    took = interleaved({"whole": lambda _: lutgrid.load("stages.zarr"), "zarr": read})
-    return _line("loading the sweep table", took["whole"], zarr=took["zarr"])
+    return _staged(
+        "loading the sweep table",
+        lambda _: lutgrid.load("stages.zarr"),
+        [("reading and unpacking", local_zarr._Array, "_fill")],
+        "checks and the rest",
+    )
 
 
 def _ingesting():

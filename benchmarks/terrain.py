@@ -89,7 +89,7 @@ def accuracy(folder):
     path, truth = ridge(folder / "ridge.tif", BONN), ridge_truth(scan)
     own, peer = (float(np.abs(way(scan, path) - truth).max()) for way in (ours, theirs))
     yield Bound("Blockage behind an analytic ridge: worst error of a gate", own, 0.02, "")
-    yield Bound("The same, with wradlib's error as the limit", own, float(f"{peer:.3g}"), "")
+    yield Bound(f"The same, beside a peer (wradlib {peer:.3g})", own, float(f"{peer:.3g}"), "")
 
 
 def bonn(gates):

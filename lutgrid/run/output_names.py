@@ -12,11 +12,6 @@ from lutgrid.io.output.series import stamp
 from lutgrid.run.job import Job
 
 
-def named(pattern: str | Path, result: xr.Dataset) -> Path:
-    """A local path with the result's ``{radar}`` and ``{time}`` filled in."""
-    return Path(filled(str(pattern), result))
-
-
 def filled(pattern: str, result: xr.Dataset) -> str:
     """A path or a URL with the result's ``{radar}`` and nominal ``{time}`` filled in."""
     radar = re.sub(r"[^\w.-]+", "_", result.attrs.get("radar", "mosaic")).strip("._")[:80]
