@@ -5,6 +5,7 @@ import gzip
 import lzma
 import tarfile
 import tempfile
+import weakref
 import zipfile
 from contextlib import ExitStack
 from typing import IO, Any
@@ -58,7 +59,7 @@ class Archive:
                 if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
                     raise OSError(f"it is damaged or cut short after {len(self._members)} files")
                 self.sizes = {name: each.size for name, each in self._members.items()}
-            self.close = stack.pop_all().close
+            self.close = weakref.finalize(self, stack.pop_all().close)
 
     def read(self, member: str) -> bytes:
         """One member's bytes."""

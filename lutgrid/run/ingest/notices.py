@@ -92,11 +92,16 @@ def watch_folders(
             stop.wait(0.1 if isinstance(error, FileNotFoundError) else 1.0)
 
 
-def poll_url(url: str, queue: SimpleQueue[Notice], stop: threading.Event) -> None:
-    """Tell of what differs from one listing of a URL to the next."""
+def poll_url(
+    url: str, queue: SimpleQueue[Notice], afresh: threading.Event, stop: threading.Event
+) -> None:
+    """Tell of what differs from one listing of a URL to the next, or ``afresh`` of every file."""
     before: dict[str, Stamp] = {}
     while not stop.is_set():
         start = time.monotonic()
+        if afresh.is_set():
+            afresh.clear()
+            before = {}
         try:
             found = listing(url)
         except LutgridError as error:

@@ -49,6 +49,7 @@ class Watcher:
                 raise InputError(f"{folder} is both watched and written to. Choose another output.")
         self._backlog, self._faults = Backlog(), dict[str, str]()
         self._wave, self._wave_start, self._resume = 0, 0.0, 0.0
+        self._afresh = {url: threading.Event() for url in self.urls}
 
     def _is_scan(self, name: str) -> bool:
         tops = [top for top in (*self.folders, *self.urls) if f"{name}/".startswith(f"{top}/")]
@@ -216,6 +217,8 @@ class Watcher:
         try:
             if loop.keep_open():
                 self._notice(self.folders)
+                for afresh in self._afresh.values():
+                    afresh.set()
             yield from self._fault(loop.place.folder, None)
             yield from self._turn(retry=True)
             yield from loop.flush(busy=self._is_busy())
@@ -227,7 +230,10 @@ class Watcher:
         """Catch up, then handle files as they come, until ``stop`` is set."""
         queue, ended, status = SimpleQueue[Notice](), threading.Event(), Status(self.loop, True)
         thread_of = partial(threading.Thread, daemon=True)
-        threads = [thread_of(target=poll_url, args=(url, queue, ended)) for url in self.urls]
+        threads = [
+            thread_of(target=poll_url, args=(url, queue, afresh, ended))
+            for url, afresh in self._afresh.items()
+        ]
         if self.folders:
             threads.append(thread_of(target=watch_folders, args=(self.folders, poll, queue, ended)))
         relisting, listed = iter(list[None]()), self._clock()

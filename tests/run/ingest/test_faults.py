@@ -222,7 +222,7 @@ def test_the_loop_reads_and_writes_object_storage(cli, s3, monkeypatch, tmp_path
     assert "nosuch" in cli("watch nosuch://in -o out --once", status=1)
 
 
-def test_a_folder_at_a_url_is_polled(monkeypatch, tmp_path):
+def test_a_folder_at_a_url_is_polled_and_handled_again_for_a_deleted_output(monkeypatch, tmp_path):
     monkeypatch.setattr("lutgrid.run.ingest.notices.URL_POLL", 0.02)
     url, stop = f"memory://{tmp_path.name}", threading.Event()
     (timer := threading.Timer(60, stop.set)).start()
@@ -231,6 +231,8 @@ def test_a_folder_at_a_url_is_polled(monkeypatch, tmp_path):
         for minute in (0, 5):
             fsspec.filesystem("memory").pipe(f"{url}/latest", radar("a", minute).read_bytes())
             assert written([next(reports)]) == [f"a_20240601T120{minute}00Z.nc"]
+        shutil.rmtree("out")
+        assert written([next(reports)]) == ["a_20240601T120500Z.nc"]
         reports.close()
     timer.cancel()
 
