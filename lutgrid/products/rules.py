@@ -1,6 +1,6 @@
 """The rules by which radars that see one place share it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,8 @@ from lutgrid.weights.scale import Scale
 _WEIGHTED = ("distance", "quality")
 # Cells that are combined at a time, so that the claims to them stay in the processor's cache.
 _BAND = 1 << 19
+# The claim of the radar that leads in a cell.
+_FIRST = 255
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,11 @@ class Share:
     number: int = 0
 
 
-def _overlap(own: Window, other: Window) -> tuple[Any, ...] | None:
+_Index = tuple[Any, ...]
+_Place = tuple[Share, _Index, _Index]
+
+
+def _overlap(own: Window, other: Window) -> _Index | None:
     """What two windows have in common, as an index into an array of the first."""
     index: list[Any] = [...]
     for mine, theirs in zip(own, other, strict=True):
@@ -43,12 +49,41 @@ def _overlap(own: Window, other: Window) -> tuple[Any, ...] | None:
     return tuple(index)
 
 
+def _contenders(shares: Sequence[Share], band: Window, best: Array) -> Iterator[_Place]:
+    """Each share in a band, with the indices of what they have in common, in it and in the band.
+
+    Where claims are ranks, the leaders go first, and the rest only where they can beat the
+    ``best`` claim so far. Most of a dense network's values are then never looked at.
+    """
+    places = [
+        (share, own, there)
+        for share in shares
+        if (own := _overlap(share.window, band)) and (there := _overlap(band, share.window))
+    ]
+    if best.dtype != np.uint8:
+        yield from places
+        return
+    for leading in (True, False):
+        for share, own, there in places:
+            assert share.claim is not None
+            chance = share.claim[own] > (_FIRST - 1 if leading else best[there])
+            columns = np.flatnonzero(chance.reshape(-1, chance.shape[-1]).any(axis=0))
+            if columns.size:
+                yield share, _narrowed(own, columns), _narrowed(there, columns)
+
+
+def _narrowed(index: _Index, columns: Array) -> _Index:
+    """An index from the first to the last of some of its columns."""
+    start = index[-1].start
+    return (*index[:-1], slice(start + columns[0], start + columns[-1] + 1))
+
+
 def precedence(windows: Sequence[Window], measures: Sequence[Array], threads: int) -> list[Array]:
     """Each radar's claim to each cell: 255, less the radars whose measure there is smaller.
 
     It is 0 where the measure is NaN. Of equals the first radar leads.
     """
-    claims = [np.where(np.isnan(each), 0, 255).astype(np.uint8) for each in measures]
+    claims = [np.where(np.isnan(each), 0, _FIRST).astype(np.uint8) for each in measures]
 
     def rank(number: int) -> None:
         for other, window in enumerate(windows):
@@ -89,10 +124,7 @@ def combine(
             else np.zeros_like(first, shape=out.shape)
         )
         total, weight = np.zeros((2, *out.shape) if blends else (2,))
-        for share in shares:
-            own, there = _overlap(share.window, band), _overlap(band, share.window)
-            if own is None:
-                continue
+        for share, own, there in _contenders(shares, band, best):
             values = share.values[own]
             if floor is not None and (blends or share.attrs["undetect"] != floor):
                 dry = np.float32(-np.inf if blends else floor)
