@@ -1,4 +1,4 @@
-"""A mosaic's ``beam_height`` and ``blockage``: those of the radars that give each value."""
+"""A mosaic's ``coverage``, ``beam_height`` and ``blockage``: those of each value's radars."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,18 +12,21 @@ from lutgrid.products.rules import Share, combine
 _PLAIN = {"kind": "linear"}
 # Claims must be above zero, and the values that stand for them under `maximum` may not be.
 _LIFT = np.float32(1000)
+# Whether more of a layer is better, or less.
+_BETTER = {"coverage": 1, "blockage": -1}
 
 
 def beam_layers(
     shares: Sequence[Share], results: Sequence[xr.Dataset], shape: tuple[int, ...], rule: str
 ) -> Variables:
-    """Those of the two that the radars' results have, joined by the claims of the values.
+    """Those of the three that the radars' results have, joined by the claims of the values.
 
-    Where no radar measures, the blockage is the least of any radar's.
+    Where no radar measures, the coverage is the most of any radar's, and the blockage the least.
+    Catchments have a coverage of their own, which is a share of their area.
     """
     found: Variables = {}
-    for name in ("beam_height", "blockage"):
-        if name not in results[0]:
+    for name in ("coverage", "beam_height", "blockage"):
+        if name not in results[0] or (name == "coverage" and "basin" in results[0].dims):
             continue
         layers = [np.atleast_2d(result[name].to_numpy()) for result in results]
         measured = [
@@ -36,9 +39,13 @@ def beam_layers(
             for share, layer in zip(shares, layers, strict=True)
         ]
         values = combine(measured, shape, rule, 1)[0]
-        if name == "blockage":
+        attrs = dict(results[0][name].attrs)
+        if sign := _BETTER.get(name):
             pairs = zip(measured, layers, strict=True)
-            clearest = [replace(share, values=-layer, claim=None) for share, layer in pairs]
-            values = np.where(np.isnan(values), -combine(clearest, shape, "maximum", 1)[0], values)
-        found[name] = values, dict(results[0][name].attrs)
+            own = [replace(share, values=sign * layer, claim=None) for share, layer in pairs]
+            values = np.where(np.isnan(values), sign * combine(own, shape, "maximum", 1)[0], values)
+        if name == "coverage":
+            # The first radar's name for the field need not be the mosaic's.
+            values, attrs = np.nan_to_num(values), {"long_name": "measured share", "units": "1"}
+        found[name] = values, attrs
     return found

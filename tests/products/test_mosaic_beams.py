@@ -63,3 +63,29 @@ def test_catchments_have_the_beam_height_of_the_radars_that_serve_them(dem):
     assert result["beam_height"].values == approx(
         beam(20_100, 0.5)[1] + np.array([100, 900]), abs=4
     )
+
+
+def coverage_of_twins(rule, least):
+    """One radar measures a ray in four, and its twin three. Neither reaches the last cell."""
+    one_in_four = np.repeat(np.arange(360)[:, None] % 4 == 0, 60, axis=1)
+    scans = [
+        scan_of(np.where(one_in_four, 30, np.nan), radar="a"),
+        scan_of(np.where(one_in_four, np.nan, 20), radar="b"),
+    ]
+    grid = lutgrid.Grid(extent=(5e3, 0, 65e3, 15e3), resolution=15_000, crs=AEQD)
+    options = {"method": "area", "min_measured": least, "diagnostics": True}
+    coverage = lutgrid.mosaic(scans, grid, rule=rule, **options)["coverage"].squeeze()
+    return coverage.values[[0, -1]]
+
+
+@pytest.mark.parametrize(
+    ("rule", "least", "expected"),
+    [("maximum", 0.1, 0.25), ("maximum", 0.5, 0.75), ("distance", 0.1, 0.5)],
+)
+def test_coverage_is_that_of_the_radars_that_give_the_value(rule, least, expected):
+    assert coverage_of_twins(rule, least) == approx([expected, 0], abs=0.015)
+
+
+def test_where_no_radar_gives_a_value_coverage_is_the_most_of_any():
+    with pytest.warns(lutgrid.LutgridWarning, match="At most 75% of any place"):
+        assert coverage_of_twins("maximum", 0.9) == approx([0.75, 0], abs=0.015)
