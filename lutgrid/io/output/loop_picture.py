@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from lutgrid.arrays import Array
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.site import Site
-from lutgrid.io.output.colours import NOT_MEASURED, usual_range
+from lutgrid.io.output.colours import NOT_MEASURED
 from lutgrid.io.output.overlays import OUTLINE, radars_of
 from lutgrid.io.output.picture import draw, heading, panels_of
 from lutgrid.io.output.series import as_steps
@@ -47,8 +47,8 @@ def _indexed(canvas: Any, palette: Array) -> Image.Image:
 
 def write_loop(path: Path, results: Iterable[xr.Dataset], basins: Basins | None) -> None:
     """Draw each result as a frame. The values wait on disk until their range is known."""
-    first, headings, ranges, dull = None, [], [], []
-    radars: dict[str, Site] = {}
+    first, headings, marks, dull = None, [], [], []
+    radars: dict[Site, str] = {}
     # A mosaic's radars may come and go.
     plain = (r.drop_vars([n for n in r.data_vars if "source_radar" in str(n)]) for r in results)
     with tempfile.TemporaryFile() as spool:
@@ -56,8 +56,8 @@ def write_loop(path: Path, results: Iterable[xr.Dataset], basins: Basins | None)
             result = step.isel(time=0)
             first, panels = result if first is None else first, panels_of(result, 1000)
             headings.append(heading(result))
-            radars |= {name: site for site, name in radars_of(result).items()}
-            ranges.append([usual_range(panel.values) for panel in panels])
+            radars |= radars_of(result)
+            marks.append([panel.marks for panel in panels])
             dull.append([panel.is_dull or not panel.values.any() for panel in panels])
             for panel in panels:
                 np.save(spool, panel.values)
@@ -67,10 +67,11 @@ def write_loop(path: Path, results: Iterable[xr.Dataset], basins: Basins | None)
             for number, panel in enumerate(panels)
             if panel.field != "time_coverage" or not all(each[number] for each in dull)
         ]
-        lows, highs = np.array(ranges).T
-        bounds = np.array([np.fmin.reduce(lows, axis=1), np.fmax.reduce(highs, axis=1)]).T
-        sites = {site: name for name, site in radars.items()}
-        figure, images = draw(first, [panels[n] for n in shown], list(bounds[shown]), sites, basins)
+        bounds = [np.concatenate([each[number] for each in marks]) for number in shown]
+        # A site may jitter from scan to scan, so a name keeps its last.
+        latest = {name or site: site for site, name in radars.items()}
+        sites = {site: radars[site] for site in latest.values()}
+        figure, images = draw(first, [panels[n] for n in shown], bounds, sites, basins)
         canvas: Any = FigureCanvasAgg(figure)
         title, palette = figure.suptitle(headings[0]), _palette(images)
         figure.get_layout_engine().set(w_pad=0.12, h_pad=0.08)  # type: ignore[union-attr,call-arg]

@@ -1,5 +1,6 @@
 """A picture of a grid or a section: a panel for each field, and for a few of a volume's levels."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.crs import in_degrees
 from lutgrid.geometry.site import Site
 from lutgrid.io.output.clock import period, zone_of
-from lutgrid.io.output.colours import LEGEND, colours, usual_range
+from lutgrid.io.output.colours import colours, label_bar, legend, marks_of
 from lutgrid.io.output.overlays import Map, literal, radars_of
 
 _LEVELS = 6
@@ -31,6 +32,11 @@ class Panel:
     field: str
     attrs: Mapping[str, Any]
     values: Array
+
+    @property
+    def marks(self) -> Array:
+        """The values that its colour scale must show."""
+        return marks_of(self.values, self.attrs)
 
     @property
     def is_dull(self) -> bool:
@@ -73,8 +79,10 @@ def heading(result: xr.Dataset) -> str:
     product = attrs.get("product", "section").upper()
     if (angles := np.ravel(attrs.get("fixed_angles", []))).size == 1:
         product = f"{attrs.get('product', 'rhi').upper()} at {angles[0]:.1f}°"
+    if attrs.get("sweep") == "hybrid":
+        product = "HYBRID SCAN"
     radars = attrs.get("radars") or attrs.get("radar", "")
-    if (count := radars.count(", ") + 1) > _MOST_NAMES:
+    if (count := np.size(attrs.get("radar_longitude", 0))) > _MOST_NAMES:
         radars = f"{count} radars"
     share = _one_share(result["time_coverage"].to_numpy()) if "time_coverage" in result else None
     partly = f"   ({share:.0%} of the time measured)" if share and share < 0.995 else ""
@@ -91,17 +99,30 @@ def _shape(result: xr.Dataset) -> float:
     return float(np.clip((north - south) / (east - west) / narrowing, 0.4, 1.5))
 
 
+def _course(result: xr.Dataset) -> str:
+    """Where the first and the last column of a section between two places lie."""
+    if "longitude" not in result.coords:
+        return ""
+    ends = zip(
+        *(result[name].to_numpy()[[0, -1]] for name in ("longitude", "latitude")), strict=True
+    )
+    first, last = (
+        f"{abs(x):.2f}°{'EW'[int(x < 0)]} {abs(y):.2f}°{'NS'[int(y < 0)]}" for x, y in ends
+    )
+    return f", from {first} to {last}"
+
+
 def _draw_section(axes: Any, result: xr.Dataset, values: Array, scale: dict[str, Any]) -> Any:
     sides = [result[name].to_numpy() / 1000 for name in ("distance", "z")]
     bounds = [edges(each) if each.size > 1 else each + np.array([-0.1, 0.1]) for each in sides]
-    axes.set(xlabel="distance (km)", ylabel="height above sea level (km)")
+    axes.set(xlabel=f"distance (km){_course(result)}", ylabel="height above sea level (km)")
     return axes.pcolormesh(*bounds, values, **scale)
 
 
 def draw(
     result: xr.Dataset,
     panels: Sequence[Panel],
-    ranges: Sequence[Array],
+    marks: Sequence[Array],
     radars: Mapping[Site, str],
     basins: Basins | None,
 ) -> tuple[Figure, list[Any]]:
@@ -113,9 +134,9 @@ def draw(
     figure, images = Figure(figsize=size, layout="compressed"), []
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number)
-        own = np.array([b for p, b in zip(panels, ranges, strict=True) if p.field == panel.field])
-        bounds = np.array([np.fmin.reduce(own[:, 0]), np.fmax.reduce(own[:, 1])])
-        scale = colours(panel.field, panel.attrs, bounds)
+        own = [each for p, each in zip(panels, marks, strict=True) if p.field == panel.field]
+        shown = np.unique(np.concatenate(own))
+        scale = colours(panel.field, panel.attrs, shown)
         if section:
             images.append(_draw_section(axes, result, panel.values, scale))
         else:
@@ -128,12 +149,10 @@ def draw(
             if basins is not None:
                 chart.outline(basins)
             chart.mark(radars)
-        units = panel.attrs.get("units", "").replace(" h-1", "/h").replace(" s-1", "/s")
-        label = panel.field + f" ({units})" * (units not in ("", "1"))
-        bar = figure.colorbar(images[-1], ax=axes, label=literal(f"{label}; {LEGEND}"), shrink=0.85)
-        if hasattr(scale["norm"], "boundaries"):
-            bar.set_ticks(scale["norm"].boundaries)
-            bar.ax.yaxis.set_major_formatter("{x:g}")
+        units = re.sub(r" (\w+)-1", r"/\1", panel.attrs.get("units", ""))
+        label = panel.field + f" ({units})" * (units not in ("", "1")) + f"; {legend(panel.attrs)}"
+        bar = figure.colorbar(images[-1], ax=axes, label=literal(label), shrink=0.85)
+        label_bar(bar, panel.attrs, shown)
         if len(panels) > 1 or panel.title != panel.field:
             axes.set_title(literal(panel.title))
     return figure, images
@@ -142,7 +161,6 @@ def draw(
 def write_picture(path: Path, result: xr.Dataset, basins: Basins | None = None) -> None:
     """Draw a result as PNG, with the outlines of some catchments."""
     panels = [panel for panel in panels_of(result, 2000) if not panel.is_dull]
-    ranges = [usual_range(panel.values) for panel in panels]
-    figure, _ = draw(result, panels, ranges, radars_of(result), basins)
+    figure, _ = draw(result, panels, [panel.marks for panel in panels], radars_of(result), basins)
     figure.suptitle(heading(result))
     figure.savefig(path, format="png", dpi=120, bbox_inches="tight")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -7,7 +9,7 @@ from PIL import Image
 
 import lutgrid
 from lutgrid import InputError, Site
-from tests.helpers import boxes, dbz_of, scan_file, scan_of, square
+from tests.helpers import beam, boxes, dbz_of, scan_file, scan_of, square
 
 NOON = np.datetime64("2024-06-01T12:00")
 GREY = pytest.approx((200 / 255,) * 3 + (1,))
@@ -127,3 +129,48 @@ def test_a_loop_has_one_colour_scale(cli):
             halves.append([np.median(frame[:, x : x + 80], (0, 1)).tolist() for x in (550, 150)])
     assert halves[0][1] == halves[1][0] == halves[2][0]
     assert len({tuple(colour) for pair in halves for colour in pair}) == 4
+
+
+def test_each_class_has_a_colour_of_its_own_that_is_not_grey(drawn):
+    classes = np.array([14, 15, 106, 107, 250])
+    scan = scan_of({"CLASS": np.tile(np.repeat(classes, 12), (360, 1))})
+    axes, bar = drawn(lutgrid.grid(scan, fields="CLASS", resolution=2000)).axes
+    shades = axes.images[0].to_rgba(classes)[:, :3]
+    assert len(np.unique(shades, axis=0)) == 5
+    assert np.ptp(shades, axis=1).min() > 0.1
+    assert [each.get_text() for each in bar.get_yticklabels()] == list(map(str, classes))
+
+
+def test_a_dealiased_velocity_is_not_cut_off_at_the_nyquist_velocity(drawn):
+    speeds = lutgrid.Field.named("VRADH", np.full((360, 60), -40.0), nyquist=10)
+    scan = scan_of(20)
+    (sweep,) = scan.sweeps
+    scan = replace(scan, sweeps=[replace(sweep, fields={**sweep.fields, "VRADH": speeds})])
+    result = lutgrid.grid(scan, fields=["DBZH", "VRADH"], resolution=4000)
+    _, echo_bar, axes, bar = drawn(result).axes
+    assert axes.images[0].get_clim() == pytest.approx((-40, 40))
+    assert echo_bar.get_ylabel() == "DBZH (dBZ); grey: not measured"
+    assert bar.get_ylabel() == "VRADH (m/s); grey: no echo, or not measured"
+
+
+def test_the_scale_of_a_lone_storm_reaches_its_top(drawn):
+    values = np.full((360, 60), -np.inf)
+    values[:5, 40:44] = 40
+    result = lutgrid.grid(scan_of(values, elevations=(5, 10)), product="echo-top", resolution=1000)
+    top = drawn(result).axes[0].images[0].get_clim()[1]
+    assert top == pytest.approx(100 + beam(21_500, 10)[1], rel=0.05)
+
+
+def test_a_section_says_where_it_lies(drawn):
+    section = lutgrid.Section(start=(4.8, 49.9), end=(5.2, 50.1), resolution=400)
+    result = lutgrid.grid(scan_of(elevations=(0.5, 9)), section, heights=[500, 1000])
+    assert drawn(result).axes[0].get_xlabel().endswith("from 4.80°E 49.90°N to 5.20°E 50.10°N")
+
+
+def test_a_mosaic_has_its_radars_names_and_its_diagnostics(drawn):
+    names = ["Harku, Radar", "Surgavere, Radar"]
+    scans = [scan_of(radar=name, site=Site(5 + n / 5, 50)) for n, name in enumerate(names)]
+    figure = drawn(lutgrid.mosaic(scans, resolution=4000, diagnostics=True, sweep="hybrid"))
+    assert set(names) <= {text.get_text() for text in figure.axes[0].texts}
+    assert [axes.get_title() for axes in figure.axes[::2]] == ["DBZH", "coverage", "beam_height"]
+    assert figure.get_suptitle().endswith("HYBRID SCAN")
