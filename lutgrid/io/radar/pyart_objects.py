@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lutgrid.arrays import Array
-from lutgrid.errors import ReadError, warn
+from lutgrid.errors import InputError, ReadError, warn
 from lutgrid.io.hdf5 import plain
 from lutgrid.io.radar import cf
 from lutgrid.io.radar.assembly import (
@@ -19,12 +19,19 @@ from lutgrid.io.radar.assembly import (
     settled,
     sweep_mode,
 )
-from lutgrid.io.radar.xradar_codes import coding_of, require_blanks, warn_of_shift
+from lutgrid.io.radar.xradar_codes import coding_of, crowded, require_blanks, warn_of_shift
+from lutgrid.io.radar.xradar_odim import true_azimuths
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored, unmasked
 from lutgrid.scan.kinds import identify
 from lutgrid.scan.sweep import Sweep
 from lutgrid.scan.volume import Volume
+
+_NEXRAD = "NEXRAD Level II"
+# What Py-ART and NumPy fill masked gates with.
+_FILLS = (-9999.0, 1e20)
+# Quantities that no real sweep has one value of over a large part.
+_NEVER_FLAT = ("reflectivity", "velocity", "unfolded", "width", "ratio", "correlation")
 
 
 def _rays(entry: Any, rays: slice) -> Any:
@@ -35,20 +42,52 @@ def _rays(entry: Any, rays: slice) -> Any:
     return values if values.size == 1 else values[rays]
 
 
-def _values(radar: Any, name: str, number: int, data: Any) -> Array:
+def _require_mask(name: str, quantity: str, values: Array) -> None:
+    """Refuse a file's field whose mask an edit has dropped, which bares the code for no echo."""
+    numbers, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    most = crowded(counts)
+    # The least reflectivity is as good as dry.
+    if most is not None and (most or quantity != "reflectivity"):
+        raise InputError(
+            f"{name} has no mask, and is {numbers[most]:g} in {counts[most] / values.size:.0%} of "
+            "its gates, so its no-echo gates look like values. Edit it with np.ma, which keeps "
+            "the mask, or set those gates to NaN."
+        )
+
+
+def _not_measured(container: object, quantity: str, data: Any) -> Array:
+    """The masked gates that were not measured, by the codes that Py-ART leaves under the mask."""
+    masked, under = np.ma.getmaskarray(data), np.ma.getdata(data)
+    if container == _NEXRAD and quantity == "reflectivity":
+        # Code 1 marks range folding and the padding of short sweeps.
+        return np.asarray(masked & (under == -32.5))
+    if container == "odim_h5":
+        # The top code is nodata, unless it is the file's only blank code.
+        for top in (255, 65535):
+            if (found := masked & (under == top)).any():
+                return np.asarray(found & np.isin(under[masked], (0, top - 1)).any())
+    return np.zeros_like(masked)
+
+
+def _values(radar: Any, name: str, quantity: str, number: int, data: Any, fills: cf.Codes) -> Array:
     """A field in one sweep, with NaN for blank gates. Infinity decodes to not measured."""
-    values, under = unmasked(data), np.ma.getdata(data)
-    if radar.metadata.get("original_container") == "NEXRAD Level II":
-        # Under the mask, code 1 still marks range folding and the padding of short sweeps.
-        folded = np.isnan(values) & (under == -32.5) & (name == "reflectivity")
-        return np.where(folded, np.inf, values)
+    container, values = radar.metadata.get("original_container"), unmasked(data)
+    if (filled := np.isin(values, fills)).any():
+        values = np.where(filled, np.float32(np.nan), values)
+    elif container and quantity in _NEVER_FLAT and not np.ma.is_masked(data):
+        _require_mask(name, quantity, values)
     blank = np.isnan(values)
+    if (lost := _not_measured(container, quantity, data)).any():
+        values = np.where(lost, np.inf, values)
+    if container == _NEXRAD:
+        return values
     echoes = np.flatnonzero(~blank.all(axis=0))
     end = echoes[-1] + 1 if echoes.size else 0
     if radar.nsweeps == 1 or end == values.shape[1]:
         return values
     # Where blank gates are masked, a short sweep's padding may be NaN that is not.
-    padding = (blank & ~np.ma.getmaskarray(data)).all(axis=0) & np.ma.isMaskedArray(data)
+    bare = blank & ~filled & ~np.ma.getmaskarray(data)
+    padding = np.asarray(bare.all(axis=0) & np.ma.isMaskedArray(data))
     padding[:end] = False
     if padding[-1]:
         return np.where(padding, np.inf, values)
@@ -110,11 +149,14 @@ def _sweep(radar: Any, number: int, times: Array, blank: str) -> Sweep:
             continue
         units, standard_name = (str(entry.get(key, "")) for key in ("units", "standard_name"))
         blanks: cf.Codes = (np.nan,)
+        quantity = identify(name, units, standard_name)[0]
         if source is None:
-            stored = Stored(partial(_values, radar, name, number, entry["data"][rays]))
-            coding = Coding()
+            # A fill such as 0 may be a value too, unless it is masked.
+            stated = cf.listed(entry, "_FillValue", "missing_value")
+            fills = tuple(float(np.float32(each)) for each in (*stated, *_FILLS) if abs(each) > 998)
+            load = partial(_values, radar, name, quantity, number, entry["data"][rays], fills)
+            stored, coding = Stored(load), Coding()
         else:
-            quantity = identify(name, units, standard_name)[0]
             load = partial(_columns, entry["data"], rays, gates)
             stored, coding, blanks = _coded(entry, name, quantity, source, load)
         fields[name] = Field.named(
@@ -128,6 +170,8 @@ def _sweep(radar: Any, number: int, times: Array, blank: str) -> Sweep:
             blank=blank,
         )
     azimuth, elevation = _rays(radar.azimuth, rays), _rays(radar.elevation, rays)
+    if source is not None:
+        azimuth = true_azimuths(source, azimuth)
     mode, transition = sweep_mode(azimuth, elevation), _rays(radar.antenna_transition, rays)
     if mode == "rhi":
         azimuth, elevation = over_zenith(azimuth, elevation, times[rays])

@@ -73,16 +73,22 @@ def coding_of(
     return coding, decoded(blanks)
 
 
+def crowded(counts: Array) -> int | None:
+    """Which of a field's distinct numbers, if any, fills far more gates than a value would."""
+    if counts.size < 20 or counts.max() <= max(0.25 * counts.sum(), 5 * np.sort(counts)[-2]):
+        return None
+    return int(counts.argmax())
+
+
 def _stands_out(values: Array, quantity: str, undetect: bool) -> bool:
     """Whether one number at an end of the scale, or a velocity of 0, fills far too many gates."""
     numbers, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     if numbers.size < 20:
         return False
-    most, runner_up = counts.argmax(), np.sort(counts)[-2]
-    crowded = counts[most] > max(0.25 * counts.sum(), 5 * runner_up)
+    most, flooded = counts.argmax(), crowded(counts) is not None
     if quantity in ("reflectivity", "rate", "depth"):
         # The least of these is as good as dry.
-        return bool(crowded and undetect and most == numbers.size - 1)
+        return bool(flooded and undetect and most == numbers.size - 1)
     no_values = (*NEXRAD_BOTTOMS.get(quantity, ()), IRIS_HUNDREDTHS)
     coded = np.isclose(numbers[0], no_values, rtol=0, atol=1e-5).any()
     still = numbers[most] == 0 and quantity in ("velocity", "unfolded")
@@ -90,7 +96,7 @@ def _stands_out(values: Array, quantity: str, undetect: bool) -> bool:
     # The code after no echo's may be range folding's, so it is the third number that is an echo.
     apart = numbers[2] - numbers[0] > 10 * np.median(np.diff(numbers))
     piled = coded and counts[0] > 20 and (apart or counts[0] > 5 * np.median(counts[2:12]))
-    return bool(piled or (crowded and (still or at_end) and (undetect or quantity != "kdp")))
+    return bool(piled or (flooded and (still or at_end) and (undetect or quantity != "kdp")))
 
 
 def require_blanks(

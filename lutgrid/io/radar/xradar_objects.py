@@ -21,6 +21,7 @@ from lutgrid.io.radar.assembly import (
 )
 from lutgrid.io.radar.detect import damaged
 from lutgrid.io.radar.xradar_codes import coding_of, plain_values, require_blanks, warn_of_shift
+from lutgrid.io.radar.xradar_odim import true_azimuths
 from lutgrid.scan.coding import Coding
 from lutgrid.scan.field import Field, Stored
 from lutgrid.scan.kinds import identify
@@ -138,6 +139,7 @@ def _sweep(sweep: xr.Dataset, blank: str) -> Sweep:
     time = None if time is None else np.resize(time, azimuth.size)
     if "antenna_transition" in sweep.variables:
         flags = np.broadcast_to(_numbers(sweep, "antenna_transition") == 1, azimuth.shape)
+    azimuth = true_azimuths(sweep, azimuth)
     mode = sweep_mode(azimuth, elevation)
     if mode == "rhi":
         azimuth, elevation = over_zenith(azimuth, elevation, time)

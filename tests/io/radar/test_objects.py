@@ -138,3 +138,44 @@ def test_units_of_rain():
         units: (factor, "mm h-1") for units, factor in rates.items()
     }
     assert (millimetres("in"), millimetres("mm6 m-3")) == ((25.4, "mm"), None)
+
+
+@pytest.mark.parametrize(
+    ("fill", "attrs"), [(-9999, {}), (1e20, {}), (-999.9, {"_FillValue": -999.9})]
+)
+def test_a_radars_fill_value_is_blank_without_a_mask(fill, attrs):
+    speeds = noise().astype(np.float32)
+    radar = radar_of(np.where(RANGES < 9000, np.float32(fill), speeds), "velocity", **attrs)
+    assert_allclose(values(radar), np.where(RANGES < 9000, -np.inf, speeds))
+
+
+def as_pyart_reads_odim(codes, name, blanks):
+    """The raw codes stay under the mask."""
+    radar = radar_of(np.ma.array(codes, mask=np.isin(codes, blanks)) * 0.5 - 60, name)
+    radar.metadata = {"original_container": "odim_h5"}
+    return radar
+
+
+@pytest.mark.parametrize(("undetect", "top"), [(0, np.nan), (254, np.nan), (255, -np.inf)])
+def test_a_radar_of_an_odim_file_keeps_nodata_apart_from_undetect(undetect, top):
+    codes = np.where(CODES == 254, undetect, CODES)
+    expected = np.select([codes == 255, codes == undetect], [top, -np.inf], codes / 2 - 60)
+    radar = as_pyart_reads_odim(codes, "reflectivity", (undetect, 255))
+    assert_allclose(values(radar), expected)
+
+
+@pytest.mark.parametrize(("name", "undetect"), [("reflectivity", 0), ("velocity", 254)])
+def test_a_radars_field_that_has_lost_its_mask_is_refused(name, undetect):
+    radar = as_pyart_reads_odim(np.where(CODES == 254, undetect, CODES), name, (undetect, 255))
+    field = radar.fields[name]
+    field["data"] = np.where(RANGES > 2000, field["data"], np.nan)
+    with pytest.raises(InputError, match=f"has no mask, and is {undetect} in 4"):
+        values(radar)
+
+
+def test_any_reflectivity_of_a_nexrad_radar_keeps_range_folding():
+    under = np.select([RANGES < 5000, RANGES > 20_000], [-33, -32.5], noise())
+    radar = radar_of(np.ma.masked_less(under, -32) + 1, "corrected_reflectivity")
+    radar.metadata = {"original_container": "NEXRAD Level II"}
+    expected = np.select([RANGES < 5000, RANGES > 20_000], [-np.inf, np.nan], noise() + 1)
+    assert_allclose(values(radar), expected, rtol=1e-6)
