@@ -187,8 +187,10 @@ def from_tree(tree: xr.DataTree | xr.Dataset, blank: str) -> Volume:
 
 
 def _parts(tree: xr.DataTree) -> tuple[xr.Dataset, list[xr.Dataset]]:
-    parts = []
+    # Assigning to a sweep drops its encoding, so the file's name is sought in the whole tree.
+    sources = (node.encoding["source"] for node in tree.root.subtree if "source" in node.encoding)
+    source, parts = next(sources, ""), []
     for node in tree.subtree:
         parts.append(node.to_dataset(inherit=False))
-        parts[-1].encoding = dict(node.encoding)
+        parts[-1].encoding = {"source": source, **node.encoding}
     return tree.root.to_dataset(), parts

@@ -24,7 +24,7 @@ def _origin(sweep: xr.Dataset) -> tuple[str, str]:
     for own in (each.encoding for each in sweep.data_vars.values()):
         if "source" in own and str(own.get("group")).startswith("/dataset"):
             return str(own["source"]), own["group"].split("/")[1]
-    if sweep.encoding.get("engine") == "odim" and "sweep_number" in sweep.variables:
+    if sweep.encoding.get("engine", "odim") == "odim" and "sweep_number" in sweep.variables:
         number = float(sweep["sweep_number"].max())
         return str(sweep.encoding.get("source", "")), f"dataset{number + 1:.0f}"
     return "", ""

@@ -295,19 +295,19 @@ def test_truncated_real_files(data, pattern):
 @pytest.mark.parametrize("edit", ["none", "arithmetic", "selection", "turned"])
 def test_a_tree_starts_its_rays_where_its_odim_file_does(edit):
     """With astart at -0.5, ray n of 360 is centred on n degrees."""
-    path = scan_file("a.h5", np.tile(np.arange(360.0)[:, None] / 8, 60))
+    path = scan_file("a.h5", np.tile(np.arange(360.0)[:, None] / 8, 60), elevations=(0.5, 2))
     with h5py.File(path, "r+") as file:
         how = file["dataset1/how"].attrs
         del how["startazA"], how["stopazA"]
         how["astart"] = -0.5
     with xradar.io.open_odim_datatree(str(path)) as tree:
         sweep = tree["sweep_0"].to_dataset()
-        sweep.encoding = tree["sweep_0"].encoding
         if edit == "arithmetic":
-            sweep["DBZH"] = sweep["DBZH"].copy(data=sweep["DBZH"].values).drop_encoding()
+            tree["sweep_0/DBZH"] = sweep["DBZH"].drop_encoding()
+            sweep = tree
         elif edit == "selection":
             sweep = sweep[["DBZH"]].isel(azimuth=slice(40, 100))
         elif edit == "turned":
             sweep = sweep.assign_coords(azimuth=np.arange(360.0))
-        (found,) = lutgrid.read(sweep).sweeps
+        found = lutgrid.read(sweep).sweeps[0]
         assert found.azimuth == pytest.approx(found.fields["DBZH"].values[:, 0] * 8, abs=0.01)
