@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import uuid
@@ -21,8 +22,16 @@ settings.load_profile("seeded")
 
 # Without bytecode, every process that a test starts would compile its imports again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# The workers take a core each, and BLAS's idle threads would spin on the other's.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 DATA = Path(os.environ.get("LUTGRID_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the search through every module, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,6 @@
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import nbclient
@@ -9,6 +8,7 @@ import nbformat
 import pytest
 
 import lutgrid
+from lutgrid.cli.main import main
 from lutgrid.testing import make_scan, write_odim
 from tests.helpers import ROOT
 from tests.option_tables import PAGE, tables
@@ -18,6 +18,20 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def examples(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run(line, capsys):
+    """Run a line of an example, and give what it wrote to stderr. Bash splits a command's words."""
+    own = line.startswith("lutgrid ")
+    program = ["bash", "-ec", 'lutgrid() { printf "%s\\0" "$@"; }\n' + line]
+    ran = subprocess.run(program, capture_output=True, text=True, check=True)
+    capsys.readouterr()
+    if own:
+        with pytest.raises(SystemExit) as end:
+            main(ran.stdout.split("\0")[:-1])
+        assert not end.value.code, capsys.readouterr().err
+    assert own or "\0" not in ran.stdout
+    return ran.stderr + capsys.readouterr().err
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +45,7 @@ def demo(tmp_path_factory):
 
 @pytest.mark.filterwarnings("ignore:xradar")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, demo, cli):
+def test_examples_run(page, demo, cli, capsys):
     shutil.copytree(demo, "lutgrid-demo")
     shutil.copytree(ROOT / "luts", "luts", ignore=shutil.ignore_patterns("tables"))
     names = {}
@@ -42,13 +56,9 @@ def test_examples_run(page, demo, cli):
             Path("recipe.toml").write_text(code)
             assert "built" in cli("build recipe.toml")
         else:
-            program = f'lutgrid() {{ "{sys.executable}" -m lutgrid "$@"; }}\n'
-            ran = subprocess.run(["bash", "-ec", program + code], capture_output=True, text=True)
+            told = "".join(run(line, capsys) for line in code.replace("\\\n", "").splitlines())
             foretold = "warns that no beam" in page.read_text("utf-8")
-            told = (
-                re.sub("Warning: No beam reaches.*\n", "", ran.stderr) if foretold else ran.stderr
-            )
-            assert (ran.returncode, told) == (0, "")
+            assert not (re.sub("Warning: No beam reaches.*\n", "", told) if foretold else told)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
