@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 import lutgrid
 from benchmarks.common import BEWID
 from benchmarks.scaling import FACTORS
-from lutgrid.io.output.colours import colours, usual_range
+from lutgrid.io.output.colours import colours, marks_of
 from lutgrid.planner.methods import METHODS
 
 
@@ -27,7 +27,9 @@ def methods(path):
     figure = Figure(figsize=(11, 5.4), layout="constrained")
     for axes, method in zip(figure.subplots(2, 4).flat, METHODS, strict=True):
         field = lutgrid.plan(scan, grid, method=method).apply(scan, quality=False)["DBZH"]
-        image = axes.imshow(field, **colours("DBZH", field.attrs, usual_range(field.values)))
+        image = axes.imshow(
+            field, **colours("DBZH", field.attrs, marks_of(field.values, field.attrs))
+        )
         axes.set(title=method, xticks=[], yticks=[])
     figure.colorbar(image, ax=figure.axes, label="dBZ; grey: no value", shrink=0.7)
     figure.suptitle("30 km square, 140 km from Wideumont, 250 m cells")
