@@ -1,8 +1,8 @@
 """The ingest loop over a simulated fortnight of 20 radars, with every kind of mishap.
 
-`python -m benchmarks.fortnight [HOURS [MINUTES]]` runs all 14 days, which are 80,640 scans, or so
-many hours. The feed ends early after MINUTES of real time. `run()` takes 3 hours. That is enough to
-check the outputs, but too few mishaps to compare the cost of one part with that of another.
+`python -m benchmarks.fortnight [HOURS [MINUTES [RADARS]]]` runs all 14 days, which are 80,640
+scans, or so many hours. The feed ends early after MINUTES of real time. `run()` takes 3 hours. That
+is enough to check the outputs, but too few mishaps to compare the cost of one part with another.
 """
 
 import math
