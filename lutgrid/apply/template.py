@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.arrays import frozen
 from lutgrid.geometry.grid import GRID_MAPPING
 from lutgrid.geometry.site import Site
 from lutgrid.geometry.target import UP, Target
@@ -25,11 +24,8 @@ class DatasetTemplate:
         found = target.coordinates(site)
         if heights is not None:
             found = {"z": ("z", np.array(heights), UP | {"axis": "Z", "positive": "up"})} | found
-        # Results share the axes, which are read-only, and get their own copies of the rest.
-        self._copied = [name for name, (dims, _, _) in found.items() if dims != name]
-        for name in found.keys() - self._copied:
-            frozen(found[name][1])
         self._coords = xr.Coordinates(found | {"time": ((), np.array(0, "datetime64[ns]"), TIME)})
+        self._indexes = dict(self._coords.xindexes)
         self._dims = target.dims if heights is None else ("z", *target.dims)
         self._mapped = {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in found else {}
         self._radar = {} if site is None else target.attributes(site)
@@ -50,6 +46,8 @@ class DatasetTemplate:
             self._templates[names] = xr.Dataset(dict.fromkeys(names, blank), self._coords)
         template = self._templates[names]
         made: dict[Hashable, xr.Variable] = {}
+        # Results share nothing: pandas hands an index on as it is, and lets its name be changed.
+        indexes = {name: index.copy(deep=True) for name, index in self._indexes.items()}
         for name, old in template.variables.items():
             if name in variables:
                 data, own = variables[str(name)]
@@ -58,10 +56,12 @@ class DatasetTemplate:
                 made[name] = xr.Variable(self._dims, data, own | self._mapped, fastpath=True)
             elif name == "time":
                 made[name] = xr.Variable((), np.array(time, "datetime64[ns]"), TIME, fastpath=True)
-            elif name in self._copied:
-                made[name] = xr.Variable(old.dims, old.data.copy(), old.attrs, fastpath=True)
+            elif name in indexes:
+                made |= indexes[name].create_variables({name: old})
             else:
-                made[name] = old.copy(deep=False)
+                made[name] = xr.Variable(old.dims, old.data.copy(), old.attrs, fastpath=True)
         described: Any = attrs | self._radar
         # xarray's public ways check and align it all again, which takes as long as a small table.
-        return template._replace(made, attrs=described, encoding={"inputs": inputs})
+        return template._replace(
+            made, attrs=described, indexes=indexes, encoding={"inputs": inputs}
+        )

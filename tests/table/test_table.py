@@ -30,7 +30,9 @@ def test_changing_a_result_leaves_the_next_alone():
     first["DBZH"][:] = 0
     for each in (first, first["x"], first["spatial_ref"], first["time"], first["DBZH"]):
         each.attrs.clear()
+    first["DBZH"].to_pandas().columns.name = "east"
     assert table.apply(scan).identical(pristine)
+    assert table.apply(scan)["DBZH"].to_pandas().columns.name == "x"
 
 
 def test_one_radar_centred_table_serves_two_radars():
