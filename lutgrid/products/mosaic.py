@@ -206,8 +206,8 @@ class Mosaic:
             }
             renamed = {"long_name": name} if layers[0].name != name else {}
             variables |= {name: (values, attrs | renamed), label: (source, flags)}
-            beams = beams or beam_layers(shares, [each.result for each in layers], shape, self.rule)
-        return variables | beams
+            beams = beams or beam_layers(shares, [each.result for each in layers], plane, self.rule)
+        return variables | {name: (own.reshape(shape), its) for name, (own, its) in beams.items()}
 
     def _gathered(self, pieces: Pieces, shares: list[Share], layers: list[_Layer]) -> Variables:
         if shares[0].attrs["kind"] != "rain":

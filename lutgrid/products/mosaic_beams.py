@@ -28,7 +28,10 @@ def beam_layers(
     for name in ("coverage", "beam_height", "blockage"):
         if name not in results[0] or (name == "coverage" and "basin" in results[0].dims):
             continue
-        layers = [np.atleast_2d(result[name].to_numpy()) for result in results]
+        layers = [
+            result[name].to_numpy().reshape(share.values.shape)
+            for result, share in zip(results, shares, strict=True)
+        ]
         measured = [
             Share(
                 share.window,

@@ -89,3 +89,14 @@ def test_coverage_is_that_of_the_radars_that_give_the_value(rule, least, expecte
 def test_where_no_radar_gives_a_value_coverage_is_the_most_of_any():
     with pytest.warns(lutgrid.LutgridWarning, match="At most 75% of any place"):
         assert coverage_of_twins("maximum", 0.9) == approx([0.75, 0], abs=0.015)
+
+
+@pytest.mark.parametrize("heights", [None, [1300, 1400]])
+def test_points_have_the_diagnostics_of_their_radars(heights):
+    points = lutgrid.Points(*SITE.from_xy([0, 0, 0], [-20e3, 22e3, 90e3]))
+    scans = [scan_of(30, radar="low", elevations=(0.5, 4)), SCANS[1]]
+    result = lutgrid.mosaic(scans, points, heights=heights, diagnostics=True)
+    assert (result["coverage"].isel(point=[0, 2]) == [1, 0]).all()
+    if heights is None:
+        expected = beam(20_000, 0.5)[1] + np.array([100, 900])
+        assert result["beam_height"].values[:2] == approx(expected, abs=4)
