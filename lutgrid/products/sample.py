@@ -66,7 +66,7 @@ def _gates(
     table: Table, scan: Volume, points: Points, name: str, asked: ProductSpec
 ) -> dict[str, Array]:
     """The measured gate behind each row of a nearest table."""
-    geometry, count = table.spec.geometry, len(points.ids)
+    geometry, count = table.spec.geometry, table.factors[-1].shape[0]
     found = {key: np.full(count, np.nan) for key in _COLUMNS}
     times = np.full(count, scan.time, "datetime64[ms]")
     rows, columns = table.matrix.nonzero()
@@ -100,14 +100,17 @@ def _gates(
             found[key][row] = values
         if sweep.time is not None:
             times[row] = np.where(np.isnat(sweep.time[ray]), scan.time, sweep.time[ray])
+    found = {key: values.reshape(table.shape) for key, values in found.items()}
     ground, height = geometry.beam.position(found["range"], found["elevation"])
     x, y = scan.site.to_xy(points.longitude, points.latitude)
     found["ground_offset"] = np.abs(ground * heading(found["azimuth"]) - (x + 1j * y))
     found["beam_height"] = height + scan.site.altitude
     if points.altitude is not None:
         found["height_offset"] = found["beam_height"] - points.altitude
+    elif table.spec.heights:
+        found["height_offset"] = found["beam_height"] - np.array(table.spec.heights)[:, None]
     wanted = scan.time if points.time is None else points.time
-    found["time_offset"] = (times - wanted) / np.timedelta64(1, "s")
+    found["time_offset"] = (times.reshape(table.shape) - wanted) / np.timedelta64(1, "s")
     return found
 
 
@@ -120,13 +123,10 @@ def sample_scan(gridder: Gridder, scan: Volume, points: Points) -> xr.Dataset:
     table, names = next(iter(gridder.tables(scan).items()))
     found = _gates(table, scan, points, names[0], gridder.spec)
     result["radar"] = "point", np.full(points.shape, scan.radar, object)
+    dims = ("z", "point") if table.spec.heights else ("point",)
     for key, (meaning, units) in _COLUMNS.items():
         label = f"gate_{key}" if key in result.variables else key
-        result[label] = (
-            "point",
-            found[key].astype(np.float32),
-            {"long_name": meaning, "units": units},
-        )
+        result[label] = dims, found[key].astype(np.float32), {"long_name": meaning, "units": units}
     return result
 
 
@@ -143,6 +143,9 @@ def nearest_in_time(samples: Iterable[xr.Dataset], points: Points) -> Iterator[x
         apart = np.abs(sample["time_offset"].to_numpy().astype(float))
         # Of radars that scanned at about the right time, one that saw the point comes first.
         apart += _FAR_IN_TIME * np.isnan(sample["gate"].to_numpy())
+        if "z" in sample.dims:
+            # A point's levels all come from one scan.
+            apart = apart.min(axis=0)
         if best is None:
             best, least = sample.copy(deep=True), apart
         for name in best.data_vars:

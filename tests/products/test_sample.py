@@ -64,3 +64,16 @@ def test_a_series_of_readings_is_on_the_ground_and_a_track_in_the_air(cli):
     depths, printed = depths_at(cli, readings[0], "a,5.21,50.1,1100,2024-06-01 12:10")
     assert depths == [4, 4]
     assert "in the air" in printed
+
+
+@pytest.mark.parametrize("time", [None, ["2024-06-01T12:00"] * 3])
+def test_each_level_over_a_point_has_its_own_gate(time):
+    scan = scan_of(lambda x, y, z: z / 100, elevations=(1, 3, 5))
+    points = lutgrid.Points(
+        *SITE.from_polar([77.5, 200.5, 0], [20_250, 20_250, 9e4], 3)[:2], time=time
+    )
+    result = lutgrid.sample(scan, points, heights=[500, 1200]).squeeze().isel(point=[0, 1])
+    heights = np.repeat(beam(20_250, np.array([[1], [3]]))[1] + 100, 2, axis=1)
+    assert result["ray"].values.tolist() == [[77, 200]] * 2
+    assert result["DBZH"].values == pytest.approx(heights / 100, abs=1e-3)
+    assert result["height_offset"].values == pytest.approx(heights - [[500], [1200]], abs=0.01)
