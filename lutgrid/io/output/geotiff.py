@@ -11,11 +11,13 @@ from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from lutgrid.apply.results import grid_of, time_of
 from lutgrid.arrays import Array
 from lutgrid.errors import InputError
+from lutgrid.geometry.crs import unit_length, unwrapped
 from lutgrid.io.output.deflate import deflated
 
 TILE = 512
@@ -28,13 +30,26 @@ _LAYOUT = (
     b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
 )
 _CLASSIC_BYTES = 2**32 - 2**24
+_METRES_OFF = 10
 
 # Each tag's type and values, by its number.
 Tags = dict[int, tuple[int, Any]]
 
 
-@lru_cache(maxsize=64)
-def _geo_keys(wkt: str) -> Tags:
+def _misplaces(stated: str, wkt: str, extent: tuple[float, ...]) -> bool:
+    """Whether the CRS that GDAL reads back moves a corner, having lost ``+axis`` or ``+R_A``."""
+    crs = pyproj.CRS(wkt)
+    if crs.equals(stated, ignore_axis_order=True):
+        return False
+    x, y = np.meshgrid(extent[::2], extent[1::2])
+    east, north = pyproj.Transformer.from_crs(crs, stated, always_xy=True).transform(x, y)
+    there = np.isfinite(east)
+    moved = np.hypot(unwrapped(crs, east[there], x[there]) - x[there], (north - y)[there])
+    return bool((moved * unit_length(crs) > _METRES_OFF).any())
+
+
+@lru_cache(maxsize=256)
+def _geo_keys(wkt: str, extent: tuple[float, ...]) -> Tags:
     """The tags that state a CRS, from a file of one cell that GDAL writes."""
     import rasterio
 
@@ -43,7 +58,7 @@ def _geo_keys(wkt: str) -> Tags:
         memory.open(driver="GTiff", crs=wkt, transform=rasterio.Affine.scale(2), **cell).close()
         content = bytes(memory.getbuffer())
         with memory.open() as file:
-            if file.crs is None:
+            if file.crs is None or _misplaces(file.crs.to_wkt(version="WKT2_2019"), wkt, extent):
                 raise InputError("GeoTIFF has no way to state this CRS. Write .nc, .zarr or .h5.")
     tags, (start,) = {}, struct.unpack_from("<I", content, 4)
     for entry in range(struct.unpack_from("<H", content, start)[0]):
@@ -155,13 +170,18 @@ def _write(path: Path, images: list[Array], own: Tags) -> None:
 def write_geotiff(path: Path, dataset: xr.Dataset) -> None:
     """Write a result on a grid."""
     grid, time, bands = grid_of(dataset), time_of(dataset), []
-    tags = _geo_keys(grid.crs_at(None).srs)
+    tags = _geo_keys(grid.crs_at(None).srs, grid.extent)
     for name in dataset.data_vars:
         variable = dataset.variables[name]
-        heights = np.ravel(dataset.variables["z"]) if "z" in dataset.variables else [None]
-        for height, level in zip(
-            heights, variable.to_numpy().reshape(-1, *grid.shape), strict=False
-        ):
+        z = dataset.variables.get("z")
+        heights = [None] if z is None or not set(z.dims) <= set(variable.dims) else np.ravel(z)
+        if variable.dims[-2:] != ("y", "x") or variable.size != len(heights) * np.prod(grid.shape):
+            raise InputError(
+                f"{name} has the axes {variable.dims}, and a GeoTIFF holds y, x and perhaps z. "
+                "Select from it, drop it, or write .nc."
+            )
+        planes = variable.to_numpy().reshape(-1, *grid.shape)
+        for height, level in zip(heights, planes, strict=True):
             bands.append(
                 (str(name) if height is None else f"{name} at {height:g} m", level, variable.attrs)
             )

@@ -66,6 +66,29 @@ def test_geotiff_refuses_a_crs_that_it_would_lose():
         lutgrid.write(lutgrid.grid(scan_of(), crs=rotated, resolution=3000), "a.tif")
 
 
+@pytest.mark.parametrize(
+    "crs",
+    [
+        "+proj=utm +zone=31 +datum=WGS84 +axis=wsu",
+        "+proj=laea +lat_0=52 +lon_0=5 +R_A +ellps=WGS84",
+    ],
+)
+def test_geotiff_never_states_another_crs(crs):
+    result = lutgrid.grid(scan_of(), crs=crs, resolution=3000)
+    with pytest.raises(InputError, match="no way to state this CRS"):
+        lutgrid.write(result, "a.tif")
+
+
+def test_geotiff_names_each_band_by_its_own_level_and_drops_none():
+    result = lutgrid.grid(scan_of(elevations=(0.5, 9)), square(resolution=5000), heights=[500, 900])
+    lutgrid.write(result.assign(top=result["DBZH"].max("z")), "a.tif")
+    with rasterio.open("a.tif") as file:
+        assert file.descriptions == ("DBZH at 500 m", "DBZH at 900 m", "top")
+    for other in (result.rename(z="height"), xr.concat([result] * 2, "member", data_vars="all")):
+        with pytest.raises(InputError, match="DBZH has the axes"):
+            lutgrid.write(other, "a.tif")
+
+
 def test_a_cut_out_keeps_its_place():
     lutgrid.write(hot_cell(GRIDS[0]).isel(x=slice(17, 19), y=slice(7, 8)), "out.tif")
     with rasterio.open("out.tif") as file:
