@@ -31,7 +31,13 @@ def parse_crs(value: Any) -> pyproj.CRS:
 
 @lru_cache(maxsize=64)
 def _transformer(definition: str) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(definition, "EPSG:4326", always_xy=True)
+    try:
+        return pyproj.Transformer.from_crs(definition, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"PROJ cannot place {definition!r} on the earth. If its +a, +b or +R are in "
+            "kilometres, give them in metres and add +units=km. Otherwise give another CRS."
+        ) from error
 
 
 def _transform(crs: pyproj.CRS, x: ArrayLike, y: ArrayLike, direction: str) -> tuple[Array, Array]:

@@ -124,6 +124,8 @@ def test_refusals():
         lutgrid.plan(scan, Grid(crs=3812, extent=(0, 0, 9000, 9000), resolution=1000))
     with pytest.raises(InputError, match="not a CRS"):
         Grid.around(scan, crs="EPSG:0")
+    with pytest.raises(InputError, match=r"6378.137.*units=km"):
+        Grid.around(scan, crs="+proj=stere +lat_0=90 +lat_ts=60 +a=6378.137 +b=6356.752")
     with pytest.raises(InputError, match="--site"):
         Grid.around(scan_of(site=Site(0, 0)), crs=3857)
     with pytest.raises(InputError, match="degrees"):
