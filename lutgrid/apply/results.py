@@ -1,5 +1,6 @@
 """Reading a result back: its time, its grid, and whether it has another's places."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,11 @@ def same_places(first: xr.Dataset, second: xr.Dataset) -> bool:
 def time_of(result: xr.Dataset) -> np.datetime64:
     """A result's time in whole seconds; of several, the first."""
     return in_seconds(result["time"].to_numpy().min())
+
+
+def radar_names(listed: str) -> list[str]:
+    """The names in a mosaic's ``radars``. IRIS's have a comma of their own: "Corozal, Radar"."""
+    return re.split(r", (?!Radar(?:,|$))", listed)
 
 
 def lasting(attrs: dict[Any, Any]) -> dict[Any, Any]:

@@ -107,6 +107,8 @@ def combine(
             "Each radar measures velocity along its own beam, so the values cannot be mixed. "
             "Choose the rule nearest or lowest."
         )
+    if len({share.attrs.get("nyquist_velocity") for share in shares}) > 1:
+        attrs.pop("nyquist_velocity", None)
     floor = None
     if "undetect" in attrs:
         floor = attrs["undetect"] = min(share.attrs["undetect"] for share in shares)

@@ -58,6 +58,13 @@ def test_velocities_of_different_radars_are_never_mixed(name):
         lutgrid.mosaic([scan_of({name: 20})], GRID, rule="distance")
 
 
+@pytest.mark.parametrize(("other", "stated"), [(25, 25), (10, None)])
+def test_a_mosaic_states_a_nyquist_velocity_only_if_its_radars_share_it(other, stated):
+    east = scan_of({"VRADH": 5}, nyquist=other, site=Site(5.2, 50), radar="e")
+    result = lutgrid.mosaic([scan_of({"VRADH": 5}, nyquist=25), east], GRID)
+    assert result["VRADH"].attrs.get("nyquist_velocity") == stated
+
+
 def test_no_echo_counts_and_not_measured_gives_way():
     assert lutgrid.mosaic(pair(40, -np.inf), GRID)["DBZH"].sel(x=5000, y=0) == -32
     assert lutgrid.mosaic(pair(40, np.nan), GRID)["DBZH"].sel(x=5000, y=0) == pytest.approx(40)

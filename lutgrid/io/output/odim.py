@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lutgrid.apply.results import grid_of, time_of
+from lutgrid.apply.results import grid_of, radar_names, time_of
 from lutgrid.arrays import Array
 from lutgrid.geometry.crs import proj_string
 from lutgrid.io.output.odim_groups import add_group, date_and_time, new_file
@@ -139,7 +139,7 @@ def write_odim(path: Path, dataset: xr.Dataset) -> None:
     source = attrs.get("odim_source") or f"PLC:{attrs.get('radar', 'unknown')}"
     if "radars" in attrs:
         source = "CMT:lutgrid mosaic"
-        how["nodes"] = ", ".join(f"'{name}'" for name in attrs["radars"].split(", "))
+        how["nodes"] = ", ".join(f"'{name}'" for name in radar_names(attrs["radars"]))
         how["camethod"] = _CAMETHODS.get(attrs["mosaic_rule"], "NEAREST")
     kind = "CVOL" if count > 1 else "COMP" if "radars" in attrs else "IMAGE"
     with new_file(path, kind, time_of(dataset), source) as file:

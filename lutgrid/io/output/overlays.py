@@ -11,6 +11,7 @@ import pyproj
 import xarray as xr
 from matplotlib.patheffects import withStroke
 
+from lutgrid.apply.results import radar_names
 from lutgrid.geometry.basins import Basins
 from lutgrid.geometry.crs import from_lonlat, in_degrees, unit_length, unwrapped
 from lutgrid.geometry.grid import round_size
@@ -19,8 +20,6 @@ from lutgrid.io.output.borders import draw_borders
 
 OUTLINE = "#7a0177"
 HALO = [withStroke(linewidth=2.2, foreground="white")]
-# IRIS's names have a comma of their own, as in "Corozal, Radar".
-_BETWEEN = re.compile(r", (?!Radar(?:,|$))")
 
 
 def literal(text: object) -> str:
@@ -33,7 +32,7 @@ def radars_of(result: xr.Dataset) -> dict[Site, str]:
     attrs = result.attrs
     places = (np.ravel(attrs.get(f"radar_{name}", [])) for name in ("longitude", "latitude"))
     sites = [Site(*place) for place in zip(*places, strict=True)]
-    names = _BETWEEN.split(attrs["radars"]) if "radars" in attrs else [attrs.get("radar", "")]
+    names = radar_names(attrs["radars"]) if "radars" in attrs else [attrs.get("radar", "")]
     return dict(zip(sites, names if len(names) == len(sites) else [""] * len(sites), strict=True))
 
 

@@ -76,6 +76,8 @@ def _guarded(datasets: Iterable[xr.Dataset], path: PathLike) -> Iterator[xr.Data
 
 
 def _write_one(kind: str, path: Path, dataset: xr.Dataset, basins: Basins | None) -> None:
+    if not dataset.data_vars:
+        raise InputError(f"The result has no variable to write as .{kind}. Keep at least one.")
     if kind == "tif":
         from lutgrid.io.output.geotiff import write_geotiff as writer
     elif kind == "h5":

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from lutgrid.apply.results import radar_names
 from lutgrid.arrays import in_seconds
 from lutgrid.atomic import write_errors
 from lutgrid.errors import InputError, StoreError, collected_warnings, warn
@@ -230,5 +231,5 @@ def _named_radars(name: str) -> list[str] | None:
 
     with suppress(OSError, KeyError), h5py.File.in_memory(fetch(name)) as file:
         radars = file.attrs["radars"]
-        return (radars.decode() if isinstance(radars, bytes) else str(radars)).split(", ")
+        return radar_names(radars.decode() if isinstance(radars, bytes) else str(radars))
     return None

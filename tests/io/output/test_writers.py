@@ -168,6 +168,15 @@ def test_mosaic_is_a_composite(cli):
     with h5py.File("m.h5") as file:
         assert (file["what"].attrs["object"], file["how"].attrs["nodes"]) == (b"COMP", b"'a', 'b'")
     assert "lutgrid mosaic" in cli("grid a.h5 b.h5 -o both.nc", status=1)
+    lutgrid.write(lutgrid.mosaic([scan_of(radar="Harku, Radar")], resolution=3000), "m.h5")
+    with h5py.File("m.h5") as file:
+        assert file["how"].attrs["nodes"] == b"'Harku, Radar'"
+
+
+@pytest.mark.parametrize("suffix", ["tif", "h5", "png"])
+def test_a_result_with_no_variable_is_refused(suffix):
+    with pytest.raises(InputError, match="no variable"):
+        lutgrid.write(hot_cell(GRIDS[0]).drop_vars("DBZH"), f"out.{suffix}")
 
 
 def test_several_scans(cli):
