@@ -113,7 +113,9 @@ def combine(
     if "undetect" in attrs:
         floor = attrs["undetect"] = min(share.attrs["undetect"] for share in shares)
     blends = rule in _WEIGHTED and attrs["kind"] not in ("class", "folded")
-    scale = Scale(attrs.get("decibel_mean") == "linear", floor, dry=max(floor or 0, USUAL_FLOOR))
+    # Echo top and VIL tell how their reflectivity was averaged, but are no decibels themselves.
+    power = attrs["kind"] == "decibel" and attrs.get("decibel_mean") == "linear"
+    scale = Scale(power, floor, dry=max(floor or 0, USUAL_FLOOR))
     result, source = np.empty(shape, np.float32), np.empty(shape, np.float32)
     first = shares[0].claim
 

@@ -77,6 +77,19 @@ def test_volumes_and_columns(options, rule):
     np.testing.assert_allclose(result["DBZH"].sel(x=[-40e3, 0, 40e3], y=0), 30, atol=1e-3)
 
 
+@pytest.mark.parametrize(("product", "name"), [("vil", "VIL"), ("echo-top", "HGHT")])
+def test_vil_and_echo_top_blend_in_their_own_units(product, name):
+    """Twins at one site weigh the same."""
+    scans = [
+        scan_of(lambda x, y, z, top=top: top - z / 100, elevations=(0.5, 6, 20), radar=radar)
+        for radar, top in (("a", 40), ("b", 75))
+    ]
+    own = [lutgrid.grid(scan, GRID, product=product)[name].sel(x=15e3, y=0) for scan in scans]
+    both = lutgrid.mosaic(scans, GRID, product=product, rule="distance")[name].sel(x=15e3, y=0)
+    assert own[1] > 1.5 * own[0] > 0
+    assert float(both) == pytest.approx(np.mean(own), rel=1e-4)
+
+
 def test_stale_and_distant_radars_are_left_out_and_reported():
     scans = [pair(40, 0)[0], pair(0, 20, time="2024-06-01T11:30")[1], scan_of(site=Site(9, 40))]
     with pytest.warns(LutgridWarning, match="e is stale.*synthetic cannot be used"):
