@@ -34,6 +34,7 @@ def test_track_takes_the_nearest_scan_and_sweep(cli):
         "3",
         pytest.approx(-50, abs=0.01),
     )
+    assert "times of their own" in cli("sample in --points track.csv -o out.zarr", status=1)
     cli("sample in --points track.csv -o out.nc")
     with xr.open_dataset("out.nc") as result:
         assert result["DBZH"].to_numpy().tolist() == [30, 20, 25]

@@ -21,6 +21,11 @@ def stamp(time: np.datetime64) -> str:
 
 def with_time_axis(dataset: xr.Dataset) -> xr.Dataset:
     """A result as one step of a series."""
+    if dataset["time"].ndim:
+        raise InputError(
+            "These points have times of their own, so they make no series. Write one result as "
+            ".csv or .nc, or give points with no times."
+        )
     step = dataset.expand_dims("time")
     if "time_bounds" in step.coords:
         step = step.assign_coords(
