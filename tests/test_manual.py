@@ -20,18 +20,24 @@ def examples(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-def run(line, capsys):
+def printed(words, capfd):
+    """What a command that succeeds prints, with what compiled libraries write themselves."""
+    capfd.readouterr()
+    with pytest.raises(SystemExit) as end:
+        main(words)
+    streams = capfd.readouterr()
+    assert not end.value.code, streams.err
+    return streams
+
+
+def run(line, capfd):
     """Run a line of an example, and give what it wrote to stderr. Bash splits a command's words."""
-    own = line.startswith("lutgrid ")
     program = ["bash", "-ec", 'lutgrid() { printf "%s\\0" "$@"; }\n' + line]
     ran = subprocess.run(program, capture_output=True, text=True, check=True)
-    capsys.readouterr()
-    if own:
-        with pytest.raises(SystemExit) as end:
-            main(ran.stdout.split("\0")[:-1])
-        assert not end.value.code, capsys.readouterr().err
-    assert own or "\0" not in ran.stdout
-    return ran.stderr + capsys.readouterr().err
+    if line.startswith("lutgrid "):
+        return ran.stderr + printed(ran.stdout.split("\0")[:-1], capfd).err
+    assert "\0" not in ran.stdout
+    return ran.stderr
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +51,7 @@ def demo(tmp_path_factory):
 
 @pytest.mark.filterwarnings("ignore:xradar")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, demo, cli, capsys):
+def test_examples_run(page, demo, capfd):
     shutil.copytree(demo, "lutgrid-demo")
     shutil.copytree(ROOT / "luts", "luts", ignore=shutil.ignore_patterns("tables"))
     names = {}
@@ -54,9 +60,9 @@ def test_examples_run(page, demo, cli, capsys):
             exec(code, names)
         elif language == "toml":
             Path("recipe.toml").write_text(code)
-            assert "built" in cli("build recipe.toml")
+            assert "built" in printed(["build", "recipe.toml"], capfd).out
         else:
-            told = "".join(run(line, capsys) for line in code.replace("\\\n", "").splitlines())
+            told = "".join(run(line, capfd) for line in code.replace("\\\n", "").splitlines())
             foretold = "warns that no beam" in page.read_text("utf-8")
             assert not (re.sub("Warning: No beam reaches.*\n", "", told) if foretold else told)
 
